@@ -1,0 +1,1 @@
+"""Measurements of power, speed and memory."""

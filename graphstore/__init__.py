@@ -1,0 +1,1 @@
+"""The graph repository: one set of Cypher queries on two engines. Internal."""

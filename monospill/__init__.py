@@ -1,0 +1,1 @@
+"""Exact randomization tests of whether spillovers in a network experiment rise or fall with exposure."""

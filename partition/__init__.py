@@ -1,0 +1,1 @@
+"""Communities of a network, their scores and their assignment to contrasts. Internal."""
