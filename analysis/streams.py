@@ -1,0 +1,21 @@
+"""Independent streams of random numbers, each named by the seed and its purpose."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Purpose(IntEnum):
+    """The values are part of every stored result: changing one changes the draws."""
+
+    PLAN = 1
+    RANDOM_PLAN = 2
+    DRAWS = 3
+    PILOT = 4
+    PARTITION = 5
+    REPLICATION = 6
+
+
+def stream(seed: int, purpose: Purpose, *place: int) -> np.random.Generator:
+    """A generator that shares no numbers with any other stream, nor with a user's `default_rng(seed)`."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0x6D6F6E6F, int(purpose), *place)))
