@@ -1,0 +1,222 @@
+"""A study as the rest of the product sees it.
+
+Units are in canonical order (by the length of their id, then its text), so that no result depends on row order.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.arrays import Bools, Floats, Ints
+from analysis.errors import InputError
+from analysis.experiment import Experiment
+from analysis.network import NetworkSource
+from monospill.inputs.assignments import Packed, quick_flags
+from monospill.inputs.flags import parse_flags
+from monospill.inputs.frame import UNITS_TABLE, UnitFrame, read_only
+from monospill.inputs.model import Functions, Model
+from monospill.inputs.spec import StudySpec
+from monospill.inputs.table import Origin, lone_column, matching, unique_names
+from monospill.inputs.units import measurements
+from monospill.inputs.wording import quoted, suggestion
+
+_REPLACEMENT = Origin("The array given to replace")
+
+
+@dataclass(frozen=True, eq=False)
+class StudyData:
+    name: str
+    spec: StudySpec
+    treatment: Bools | None
+    _model: Model
+    _changed: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Columns that `replace` has set. They join the table only when it is asked for."""
+
+    @classmethod
+    def assemble(
+        cls,
+        name: str,
+        spec: StudySpec,
+        table: pd.DataFrame,
+        rows: Ints,
+        network: NetworkSource,
+        assignments: Packed | None,
+    ) -> "StudyData":
+        """Rebuild a study from the attributes of the same names."""
+        if "function" in (spec.design.kind, spec.exposure.kind):
+            raise InputError(f"The study {name!r} uses a Python function, so it cannot be rebuilt from its data.")
+        return cls.checked(
+            name, UnitFrame(spec, table, np.asarray(rows)), network, assignments, Functions(), UNITS_TABLE
+        )
+
+    @classmethod
+    def checked(
+        cls,
+        name: str,
+        frame: UnitFrame,
+        network: NetworkSource,
+        assignments: Packed | None,
+        functions: Functions,
+        origin: Origin,
+    ) -> "StudyData":
+        """The study, if its design is coherent and could have drawn its treatment. Errors point into `origin`."""
+        model = Model.of(frame, network, assignments, functions, origin)
+        if frame.spec.units.treatment is None:
+            return cls(name, frame.spec, None, model)
+        z = read_only(frame.numbers(frame.spec.units.treatment) == 1)
+        return cls(name, frame.spec, z, model.observing(z, origin))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """All the user's columns. Ids are text, and the rest float64, int64, Int64 or text."""
+        table = self._model.frame.table
+        if self._changed:
+            table = table.copy(deep=False)
+            for name, values in self._changed.items():
+                table[name] = values.astype(np.int64 if values.dtype == bool else float)
+        return table
+
+    @property
+    def rows(self) -> Ints:
+        """Each unit's position in the user's table."""
+        return self._model.frame.rows
+
+    @property
+    def ids(self) -> pd.Index:
+        return self._model.frame.ids
+
+    @property
+    def size(self) -> int:
+        return len(self.rows)
+
+    @property
+    def network(self) -> NetworkSource:
+        return self._model.network
+
+    @property
+    def assignments(self) -> Packed | None:
+        """A matrix design's draws × units, as `np.packbits` along the units."""
+        return self._model.assignments
+
+    @property
+    def has_functions(self) -> bool:
+        """Whether the design or the exposure is Python code."""
+        return self._model.functions != Functions()
+
+    @property
+    def experiment(self) -> Experiment:
+        return self._model.experiment
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        return tuple(self.spec.units.outcomes)
+
+    @property
+    def top(self) -> int:
+        return len(self.spec.exposure.cut_points)
+
+    def outcome(self, name: str) -> tuple[Floats, Floats | None]:
+        """An outcome, NaN where it or its baseline is missing, and that baseline if it has one."""
+        if name not in self.outcomes:
+            known = f"Its outcomes are {quoted(self.outcomes, most=30)}" if self.outcomes else "It has none yet"
+            raise InputError(
+                f"The study {self.name!r} has no outcome {name!r}.{suggestion(name, self.outcomes)} {known}: "
+                "they are listed in [units] outcomes."
+            )
+        values = self.numbers(name)
+        if name not in self.spec.units.baselines:
+            return values, None
+        baseline = self.numbers(self.spec.units.baselines[name])
+        return np.where(np.isnan(baseline), np.nan, values), baseline
+
+    def covariates(self) -> Floats | None:
+        """Units × covariates. Text has a dummy for each value but its first, and blanks hold the mean."""
+        return self._model.frame.covariates
+
+    def coordinates(self) -> Floats | None:
+        """Units × 2, in the units of the radius."""
+        return self._model.frame.coordinates
+
+    def numbers(self, column: str) -> Floats:
+        if column in self._changed:
+            return self._changed[column].astype(float, copy=False)
+        return self._frame_with(column).numbers(column)
+
+    def labels(self, column: str) -> Ints:
+        """A code for each unit's value, numbered by first appearance. A blank is an error."""
+        return self._frame_with(column).labels(column)
+
+    def _frame_with(self, column: str) -> UnitFrame:
+        changed = matching(column, list(self._changed))
+        return UnitFrame(self.spec, self.table, self.rows) if changed else self._model.frame
+
+    def positions(self, ids: Any, what: str) -> Ints:
+        """The units that `ids` name, in any spelling. An error about unknown ones starts with `what`."""
+        return self._model.frame.positions(ids, what)
+
+    def with_top(self, top: int) -> "StudyData":
+        """The same study with its levels grouped at another top."""
+        if top == self.top:
+            return self
+        model = self._model.with_top(top)
+        return replace(self, spec=self.spec.model_copy(update={"exposure": model.exposure_spec}), _model=model)
+
+    def replace(self, treatment: Any = None, outcomes: Mapping[str, Any] | None = None) -> "StudyData":
+        """The study with another treatment or more outcomes, given in the order of the user's table."""
+        units, network, changed = self.spec.units, self.spec.network, dict(self._changed)
+        z, model = self.treatment, self._model
+        if outcomes is not None and not isinstance(outcomes, Mapping | pd.DataFrame):
+            raise InputError('outcomes must map each name to its values, as in outcomes={"growth": y}.')
+        for name, values in () if outcomes is None else outcomes.items():
+            self._require_free(name)
+            if network is not None and name in network.place_columns:
+                # "y" is as usual for an outcome as for a coordinate, so the coordinate makes way.
+                moved = unique_names([name], [*model.frame.table.columns, *changed])[0]
+                changed[moved], network = self.numbers(name), network.renamed(name, moved)
+            changed[name] = read_only(self._outcome_values(self._in_table_order(values, name), name)[self.rows])
+            if name not in units.outcomes:
+                units = units.model_copy(update={"outcomes": [*units.outcomes, name]})
+        if treatment is not None:
+            values = self._in_table_order(treatment, "treatment")
+            flags = quick_flags(values)
+            z = read_only(
+                (parse_flags(lone_column(values, "treatment", _REPLACEMENT)) if flags is None else flags)[self.rows]
+            )
+            model = model.observing(z)
+            name = units.treatment or unique_names(["treatment"], [*model.frame.table.columns, *changed])[0]
+            changed[name], units = z, units.model_copy(update={"treatment": name})
+        return StudyData(
+            self.name, self.spec.model_copy(update={"units": units, "network": network}), z, model, changed
+        )
+
+    def _require_free(self, name: object) -> None:
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"An outcome's name must be text, not {name!r}.")
+        if (key := self.spec.column_keys().get(name)) not in (None, "[units] outcomes", "[network] coordinates"):
+            raise InputError(f"The outcome {name!r} would overwrite the column that {key} names. Give it another name.")
+
+    def _in_table_order(self, values: Any, name: str) -> Any:
+        if np.shape(values) != self.rows.shape:
+            raise InputError(
+                f"{name!r} needs one value for each of the {self.size:,} units, in the order of the units table, "
+                f"and has the shape {np.shape(values)}."
+            )
+        if isinstance(values, np.ma.MaskedArray):
+            return np.ma.filled(values.astype(float), np.nan)
+        if isinstance(values, pd.Series) and values.index.name == self.spec.units.id:
+            rows = self.rows[self.positions(values.index, f"The index of {name!r}")]
+            if np.bincount(rows).max() > 1:
+                raise InputError(f"The index of {name!r} repeats an id.")
+            return values.iloc[np.argsort(rows)]
+        return values
+
+    @staticmethod
+    def _outcome_values(values: Any, name: str) -> Floats:
+        array = np.asarray(values)
+        if array.dtype.kind in "biuf" and not np.isinf(array).any():
+            return array.astype(float, copy=False)
+        return measurements(lone_column(values, name, _REPLACEMENT))

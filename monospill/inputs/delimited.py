@@ -1,0 +1,229 @@
+"""Text tables: CSV, TSV and lists split by spaces.
+
+Arrow reads a regular file. One with ragged rows or odd quoting goes to Python's reader, which can say where it is odd.
+"""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from analysis.arrays import Ints
+from analysis.errors import InputError
+from monospill.inputs.decoding import as_utf8
+from monospill.inputs.header import SEARCHED_ROWS, Expected, FileKeys, Row, best_match, filled, find_header, uncommented
+from monospill.inputs.table import Origin, Table, mask, plain_cells, trimmed
+from monospill.inputs.wording import warn
+
+SEPARATORS = ("\t", ";", ",", "|", " ")
+"""A space stands for any run of spaces and tabs. Among equals the earlier wins: it is less often part of a value."""
+
+
+@dataclass(frozen=True)
+class _Text:
+    name: str
+    data: bytes
+    separator: str
+    first_line: int = 1
+
+    def records(self, strict: bool = False) -> Iterator[tuple[int, list[str]]]:
+        """Each row's first line and its cells."""
+        lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(self.data), encoding="utf-8", newline="\n")
+        if self.separator == " ":
+            lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+        elif strict:
+            padding = re.compile(f'" +(?={re.escape(self.separator)}|$)')
+            lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
+        # A quote in a comment opens nothing.
+        lines = (line.replace('"', "") if line.startswith("# ") and line.count('"') % 2 else line for line in lines)
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=strict)
+        line = self.first_line
+        try:
+            for row in reader:
+                yield line, row
+                line = self.first_line + reader.line_num
+        except csv.Error as error:
+            raise InputError(
+                f'{self.name}, line {line}: a quotation mark (") is not closed, or has text after it ({error}). '
+                'Close it, and inside a quoted value write it twice ("").'
+            ) from None
+
+    def head(self, count: int) -> tuple[list[int], list[list[str]]]:
+        lines, rows = [], []
+        try:
+            for line, row in islice(self.records(), count):
+                lines.append(line)
+                rows.append(row)
+        except InputError:
+            pass  # A wrong separator can make quotes look unclosed. The right one's faults are found later.
+        return lines, rows
+
+    def from_line(self, line: int) -> "_Text":
+        stream = io.BytesIO(self.data)
+        for _ in range(line - self.first_line):
+            stream.readline()
+        return _Text(self.name, stream.read(), self.separator, line)
+
+
+def read_delimited(data: bytes, name: str, keys: FileKeys, expected: Expected) -> Table:
+    data, guessed = as_utf8(data, name, keys.encoding, expected.words())
+    if guessed:
+        warn(f"{name} is not in UTF-8, and was read as {guessed}. If its text looks wrong, set 'encoding'.")
+    declared = re.match(rb'"?sep=(.)"?[ ,;\t]*\n', data)
+    if declared:
+        data = data[declared.end() - 1 :]
+    searched = SEARCHED_ROWS + (keys.header_row or 0)
+    separator = keys.separator or (declared[1].decode("latin-1") if declared else _separator(data, expected, searched))
+    if separator == " " and expected.ids is not None and b" {" in data:
+        data = re.sub(rb"(?m) \{.*\}$", b"", data)  # networkx writes each link's attributes so
+    text = _Text(name, data, separator)
+
+    lines, rows = text.head(searched)
+    place, has_header = find_header(rows, lines, keys, expected, name)
+    if has_header:
+        header = rows[place]
+        if header[0].startswith(("#", "%")) and not Expected(header[:1]).found_in(expected.names):
+            header = _without_comment_mark(header, separator)
+        start = lines[place] + 1 + sum(cell.count("\n") for cell in rows[place])
+    else:
+        header, start = (
+            [""] * max(len(row) for row in rows[place:] if not row or row[0][:1] not in ("#", "%")),
+            lines[place],
+        )
+    body = text.from_line(start)
+
+    columns, origin = _quickly(body, len(header), expected) or _carefully(body, header, has_header, expected)
+    names = [cell or "" for cell in plain_cells(pa.array(header, pa.string())).to_pylist()]
+    return Table(origin, names, columns, separator, keys.decimal, has_header=has_header, guessed_encoding=guessed)
+
+
+def _without_comment_mark(header: Row, separator: str) -> list[str]:
+    bare = list(uncommented(header))
+    return bare[1:] if separator == " " and not bare[0] else bare
+
+
+def _separator(data: bytes, expected: Expected, searched: int) -> str:
+    """The separator that finds the expected columns, or else that splits most rows alike."""
+
+    def score(separator: str) -> tuple[int, float]:
+        rows = _Text("", data, separator).head(
+            searched if len(data) < 2**22 or data.count(b"\n", 0, 2**22) > 400 else 8
+        )[1]
+        widths = Counter(len(row) for row in rows if filled(row) and not expected.is_comment(row[0].strip()))
+        split = sum(count for width, count in widths.items() if width > 1)
+        alike = max((count for width, count in widths.items() if width > 1), default=0)
+        evenness = (split + alike) / max(widths.total(), 1)
+        # Spaces are in many values, so they separate only where nothing else does.
+        return best_match(rows, expected)[0], evenness / 2 if separator == " " else evenness
+
+    scores = {separator: score(separator) for separator in SEPARATORS}
+    best = max(scores, key=scores.__getitem__)
+    if best in ("\t", ",") and scores[" "][1] > 0.99 and scores[best][1] < 1.99 and scores[" "][0] >= scores[best][0]:
+        return " "
+    return best if scores[best][1] > 0.5 or scores[best][0] > 1 else ","
+
+
+def _quickly(body: _Text, width: int, expected: Expected) -> tuple[list[pa.Array], Origin] | None:
+    """The columns of a regular body, or None."""
+    quotes = body.data.count(b'"')
+    if body.separator == " ":
+        return None if quotes else _split_on_spaces(body, width, expected)
+    if quotes % 2 or (quotes and body.separator.encode() + b' "' in body.data):
+        return None
+    names = [str(place) for place in range(width)]
+    comments = 0
+
+    def on_invalid(row: arrow_csv.InvalidRow) -> str:
+        nonlocal comments
+        comments += 1
+        return "skip" if comments < 1000 and (not row.text.strip() or expected.is_comment(row.text)) else "error"
+
+    try:
+        read = arrow_csv.read_csv(
+            pa.BufferReader(body.data),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+            arrow_csv.ParseOptions(
+                delimiter=body.separator, newlines_in_values=bool(quotes), invalid_row_handler=on_invalid
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if quotes and any(pc.any(pc.match_substring(column, "\n")).as_py() for column in read.columns):
+        return None
+    columns = [trimmed(column.combine_chunks()) for column in read.columns]
+    keep = np.zeros(read.num_rows, dtype=bool)
+    for column in columns:
+        keep |= mask(column.is_valid())
+    keep &= ~_comments(columns[0], expected)
+    if not keep.all():
+        columns = [column.filter(keep) for column in columns]
+
+    def lines_of(rows: Ints) -> list[int]:
+        lines = [line for line, _ in islice(_content(body, expected, strict=False), int(rows.max(initial=0)) + 1)]
+        return [lines[row] for row in rows]
+
+    return columns, Origin(body.name, "line", lines_of)
+
+
+def _comments(first_cells: pa.Array, expected: Expected) -> np.ndarray:
+    marked = mask(pc.or_(pc.starts_with(first_cells, "#"), pc.starts_with(first_cells, "%")))
+    marked[marked] = [expected.is_comment(cell) for cell in first_cells.filter(marked).to_pylist()]
+    return marked
+
+
+def _split_on_spaces(body: _Text, width: int, expected: Expected) -> tuple[list[pa.Array], Origin] | None:
+    lines = trimmed(pc.split_pattern(pa.array([body.data], pa.large_binary()), "\n").flatten().view(pa.large_string()))
+    keep = mask(lines.is_valid()) & ~_comments(lines, expected)
+    lines = lines.filter(keep)
+    if b" # " in body.data:
+        lines = pc.replace_substring_regex(lines, r"\s+# .*", "")
+    cells = pc.ascii_split_whitespace(lines)
+    if not pc.all(pc.equal(pc.list_value_length(cells), width), min_count=0).as_py():
+        return None
+    numbers = np.flatnonzero(keep) + body.first_line
+    columns = [pc.list_element(cells, place).cast(pa.string()) for place in range(width)]
+    return columns, Origin(body.name, "line", numbers.__getitem__)
+
+
+def _content(body: _Text, expected: Expected, strict: bool) -> Iterator[tuple[int, list[str]]]:
+    for line, row in body.records(strict):
+        if filled(row) and not expected.is_comment(row[0].strip()):
+            yield line, row[: row.index("#")] if body.separator == " " and "#" in row else row
+
+
+def _carefully(
+    body: _Text, header: Sequence[str], has_header: bool, expected: Expected
+) -> tuple[list[pa.Array], Origin]:
+    width, named = len(header), len(header)
+    while has_header and named and not header[named - 1].strip():
+        named -= 1
+    rows: list[list[str]] = []
+    lines, short = [], []
+    for line, row in _content(body, expected, strict=True):
+        if filled(row[width:]):
+            raise InputError(
+                f"{body.name}, line {line} has {len(row)} values, but the table has {width} columns. Put quotation "
+                f"marks around any value that holds the separator ({body.separator!r}), and give every column a name."
+            )
+        if len(row) < named:
+            short.append(len(rows))
+        lines.append(line)
+        rows.append(row + [""] * (width - len(row)))
+    origin = Origin(body.name, "line", np.array(lines).__getitem__)
+    if short and expected.ids is None:
+        if body.separator == " ":
+            raise InputError(
+                f"{origin.at(np.array(short))}: fewer than {named} values, and spaces cannot show which is missing. "
+                "Write NA for a missing value."
+            )
+        warn(f"{origin.at(np.array(short))}: fewer values than the {named} columns. The last were taken as blank.")
+    return [trimmed(pa.array([row[place] for row in rows], pa.string())) for place in range(width)], origin

@@ -1,0 +1,91 @@
+"""Ids as text in one spelling, so that 7, 7.0 and "7" are one unit while "007" is another."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from analysis.arrays import Ints
+from monospill.inputs.table import Column, is_text, mask
+
+_SCIENTIFIC = r"^-?\d([.,]\d+)?[eE]\+\d+$"
+_ROUNDED_FROM = 10**11
+"""Spreadsheets show numbers from here on in a rounded scientific form, and save what they show."""
+_LOST_DIGITS = (
+    "has ids too long for the floating-point form they are in, so their last digits may be lost. "
+    "Go back to the source, and store the ids as text."
+)
+
+
+def id_text(column: Column) -> pa.Array:
+    """The column's ids in canonical spelling, null where blank."""
+    labelled = column.labelled()
+    cells = column.cells if labelled is None else labelled
+    if is_text(cells):
+        return _respelt(column, cells)
+    if pa.types.is_integer(cells.type):
+        return cells.cast(pa.string())
+    exact_below = 2.0 ** (24 if pa.types.is_float32(cells.type) else 53)
+    column.refuse(mask(pc.greater_equal(pc.abs(cells), exact_below)), _LOST_DIGITS)
+    whole = pc.floor(cells)
+    as_integers = whole.cast(pa.int64()).cast(pa.string())
+    is_whole = pc.equal(whole, cells)
+    return as_integers if pc.all(is_whole).as_py() else pc.if_else(is_whole, as_integers, cells.cast(pa.string()))
+
+
+def _respelt(column: Column, cells: pa.Array) -> pa.Array:
+    if pc.all(pc.ascii_is_alnum(cells), min_count=0).as_py():
+        return cells
+    encoded = cells.dictionary_encode()
+    # Three zeros after a mark may be thousands, so "7.000" is left as it is unless the mark is known.
+    mark = column.table.decimal or ("." if column.table.separator != ";" else "")
+    zeros = r"[.,](0{1,2}|0{4,})" + (f"|[{mark}]000" if mark else "")
+    values = pc.replace_substring_regex(encoded.dictionary, rf"^(-?\d+)({zeros})$", r"\1")
+    rare = mask(pc.or_(pc.match_substring_regex(values, _SCIENTIFIC), pc.invert(pc.string_is_ascii(values))))
+    if rare.any():
+        spelt = pa.array([_respell(value) for value in values.filter(rare).to_pylist()], values.type)
+        values = pc.replace_with_mask(values, pa.array(rare), spelt)
+        column.refuse(mask(values.is_null().take(encoded.indices)), _LOST_DIGITS)
+    return values.take(encoded.indices)
+
+
+def _respell(value: str) -> str | None:
+    """One id with composed accents, or written out from a form such as R's 1e+05. None if digits were lost."""
+    if not re.match(_SCIENTIFIC, value):
+        return unicodedata.normalize("NFC", value)
+    number = Decimal(value.replace(",", "."))
+    if number.adjusted() >= len(number.as_tuple().digits) and number.copy_abs() >= _ROUNDED_FROM:
+        return None
+    return str(int(number)) if number == int(number) else value
+
+
+def canonical_order(ids: pa.Array) -> Ints:
+    """Positions that sort the ids by length and then by text, which for whole numbers is by size."""
+    keys = pa.table({"length": pc.utf8_length(ids), "text": ids})
+    order = pc.sort_indices(keys, [("length", "ascending"), ("text", "ascending")])
+    return order.to_numpy().astype(np.intp)
+
+
+def locate(ids: pa.Array, known: pa.Array) -> Ints:
+    """Each id's position among the known ones, or -1."""
+    return pc.index_in(ids, known.cast(ids.type)).fill_null(-1).to_numpy().astype(np.intp)
+
+
+def lookalike(unknown: pa.Array, known: pa.Array, garbled: bool = False) -> Sequence[str]:
+    """An unknown id and a known one that differ only in ways that software brings about, or nothing.
+
+    Those are letter case, leading zeros, spaces, quotes and grouped thousands; and with `garbled`, accents.
+    """
+
+    def skeleton(ids: pa.Array) -> pa.Array:
+        ids = pc.replace_substring_regex(ids, "[^ -~]+", "?") if garbled else ids
+        ids = pc.replace_substring_regex(pc.utf8_lower(ids), "[\\s\u00a0\u202f'\"=]|^0+\\B", "")
+        return pc.replace_substring_regex(ids, r"[.,](\d{3})", r"\1")
+
+    found = locate(skeleton(unknown), skeleton(known))
+    first = int(np.argmax(found >= 0))
+    return (unknown[first].as_py(), known[found[first]].as_py()) if found[first] >= 0 else ()

@@ -1,0 +1,63 @@
+"""Checking a section's keys and values, with messages that name the key and the fix."""
+
+from collections.abc import Collection, Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from analysis.errors import InputError
+from monospill.inputs.wording import nearest
+
+
+class Section(BaseModel):
+    """The keys of one table of a study file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @classmethod
+    def parse(cls, section: str, keys: Mapping[str, Any]) -> Self:
+        require_known(section, keys, cls.model_fields)
+        try:
+            return cls.model_validate({key: _plain(value) for key, value in keys.items() if value is not None})
+        except ValidationError as error:
+            raise InputError(f"{section} {_fault(error, keys)}") from None
+
+
+def require_known(section: str, keys: Collection[str], valid: Collection[str], because: str | None = None) -> None:
+    """Refuse any key that is not valid here. `because` says why a key that exists elsewhere would be ignored."""
+    for key in keys:
+        if key not in valid:
+            fault = f"key {key!r} would be ignored {because}" if because else f"has no key {key!r}"
+            raise InputError(
+                f"{section} {fault}. The nearest valid key is {nearest(str(key), valid, 0)!r}. "
+                f"Valid keys: {', '.join(valid)}."
+            )
+
+
+def as_list(value: object) -> object:
+    """Let one value stand for a list of one."""
+    return value if isinstance(value, list) else [value]
+
+
+def _plain(value: Any) -> Any:
+    """Arrays, tuples and numpy scalars as the lists and numbers that TOML would give."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return dict(value) if isinstance(value, Mapping) else value
+
+
+def _fault(error: ValidationError, keys: Mapping[str, Any]) -> str:
+    faults = error.errors()
+    first = faults[0]
+    if not first["loc"]:
+        return first["msg"].removeprefix("Value error, ")
+    key = str(first["loc"][0])
+    if first["type"] == "missing":
+        return f"needs the key {key!r}."
+    wants = [fault["msg"].removeprefix("Input should be ") for fault in faults if fault["loc"][0] == key]
+    wanted = " or ".join(dict.fromkeys(wants))
+    if first["msg"].startswith("Input should be "):
+        wanted = f"it should be {wanted}"
+    return f"{key} = {keys[key]!r} is not valid: {wanted[0].lower()}{wanted[1:]}."

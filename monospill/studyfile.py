@@ -1,0 +1,48 @@
+"""Reading a study file."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from analysis.errors import InputError
+from monospill.inputs.build import Sources, build_study
+from monospill.inputs.decoding import as_utf8
+from monospill.inputs.files import file_bytes
+from monospill.inputs.keys import require_known
+from monospill.study import Study
+
+_SECTIONS = ("units", "network", "design", "exposure")
+
+
+def read_study(path: str | os.PathLike[str]) -> Study:
+    """Read a study file and the tables that it names, whose paths are relative to it.
+
+    Raises `InputError` for any fault in them, and warns of links that were dropped.
+    """
+    path = Path(path).expanduser()
+    document = _document(path)
+    require_known(str(path), document, ("name", *_SECTIONS))
+    for section in _SECTIONS:
+        if not isinstance(document.get(section, {}), dict):
+            raise InputError(f"{path}: {section} must be a section, headed [{section}], with its keys below it.")
+    for section in ("units", "design"):
+        if section not in document:
+            raise InputError(f"{path} has no [{section}] section. `monospill init` drafts a whole study file.")
+    name = document.get("name", path.absolute().parent.name if path.stem == "study" else path.stem)
+    try:
+        return Study(build_study(name, Sources(path.parent), *map(document.get, _SECTIONS)))  # type: ignore[arg-type]
+    except InputError as error:
+        # A message that starts with a section is about the study file itself.
+        raise (InputError(f"{path}: {error}") if str(error).startswith("[") else error) from None
+
+
+def _document(path: Path) -> dict[str, Any]:
+    text = as_utf8(file_bytes(path, str(path)), str(path), None, [])[0].decode()
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = 'Text needs straight quotes, as in file = "data/units.csv", with / in paths; true and false need none.'
+        if path.suffix.lower() != ".toml":
+            hint = "If it is a table, `monospill init` drafts a study file for it."
+        raise InputError(f"{path} is not a valid study file (TOML): {error}. {hint}") from None
