@@ -1,1 +1,8 @@
-"""The graph repository: one set of Cypher queries on two engines. Internal."""
+"""The repository's graph database: one set of Cypher queries, on Neo4j or on embedded Ladybug."""
+
+from graphstore.engines import StoreError
+from graphstore.records import Attempt, Job, PlanGraph, Run, StudyContent, Version
+from graphstore.store import Store
+from graphstore.writer import Writer
+
+__all__ = ["Attempt", "Job", "PlanGraph", "Run", "Store", "StoreError", "StudyContent", "Version", "Writer"]

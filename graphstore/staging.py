@@ -1,0 +1,122 @@
+"""Bulk pieces: written under keys unique to one attempt, and scrap until that attempt publishes them."""
+
+import secrets
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from analysis.arrays import Ints, keep_columns
+from graphstore import content, queries, schema
+from graphstore.columns import Column, text_array
+from graphstore.content import Hashed
+from graphstore.engines import WriteSession
+from graphstore.records import PlanGraph, pack
+
+ROWS_PER_COPY = 2_000_000
+
+
+def sweep(session: WriteSession) -> None:
+    """Delete every piece that was never published, or whose study was removed."""
+    order = list(schema.PIECES)
+    for scrap in sorted(session.rows(queries.SCRAPS), key=lambda scrap: order.index(scrap["kind"])):
+        key, piece = scrap["key"], schema.PIECES[scrap["kind"]]
+        for kind in piece.references + piece.children:
+            session.delete_attached(kind, key, nodes=kind in piece.children)
+        session.stage(queries.delete(scrap["kind"]), key=key)
+        session.stage(queries.delete("MsScrap"), key=key)
+
+
+class Staging:
+    """Each method writes one piece and returns its key. A unit's key is its network's key plus its index."""
+
+    def __init__(self, session: WriteSession) -> None:
+        self._session = session
+        self._waiting: dict[str, list[pa.Table]] = defaultdict(list)
+        self.keys: list[int] = []
+
+    def network(self, study: Hashed) -> int:
+        links, ids = study.links, study.content.ids
+        degree = np.diff(links.adjacency.indptr).astype(np.int64)
+        names = text_array(ids, "The id column")
+        key = self._piece(
+            "MsNetwork",
+            digest=study.network,
+            units=links.size,
+            edges=links.link_count,
+            directed=links.directed,
+            weighted=links.weight is not None,
+            units_digest=content.units_digest(ids, degree),
+        )
+        index = np.arange(links.size, dtype=np.int64)
+        units = pa.table({"key": key + index, "idx": index, "id": names, "degree": degree})
+        self._session.add_children("HAS_UNIT", key, units)
+        weight = pa.nulls(links.link_count, pa.float64()) if links.weight is None else links.weight.astype(float)
+        self._relate("LINK", _keys(key, links.source), _keys(key, links.target), weight=weight)
+        return key
+
+    def design(self, study: Hashed, network: int) -> int:
+        reach = keep_columns(study.links.adjacency, study.content.treatable)
+        key = self._piece(
+            "MsDesign",
+            digest=study.design,
+            reach=len(reach.data),
+            reach_digest=content.reach_digest(reach),
+            assignments=study.content.assignments,
+        )
+        self._relate("TREATABLE", key, _keys(network, np.flatnonzero(study.content.treatable)))
+        return key
+
+    def column(self, column: Column, digest: str, network: int) -> int:
+        key = self._piece("MsColumn", digest=digest, name=column.name, dtype=column.dtype)
+        self._relate("VALUE", key, _keys(network, column.units), number=column.numbers, text=column.texts)
+        return key
+
+    def plan(self, plan: PlanGraph, digest: str, network: int) -> int:
+        key = self._piece("MsPlan", digest=digest, method=plan.method, document=pack(plan.document))
+        members = plan.sorted_members()
+        members["unit"] += network
+        focal, switches, communities = (members[members["kind"] == kind] for kind in ("focal", "switch", "community"))
+        self._relate("FOCAL", key, focal["unit"].to_numpy(), contrast=focal["contrast"].to_numpy())
+        self._relate("SWITCH", key, switches["unit"].to_numpy())
+        modules = members[members["kind"].str.startswith("module ")].sort_values(["contrast", "number"], kind="stable")
+        role = pa.array(modules["kind"].str.removeprefix("module ").tolist(), pa.string())
+        self._relate("MEMBER", self._groups("HAS_MODULE", key, modules), modules["unit"].to_numpy(), role=role)
+        self._relate("INCLUDES", self._groups("HAS_COMMUNITY", key, communities), communities["unit"].to_numpy())
+        return key
+
+    def flush(self) -> None:
+        for kind in list(self._waiting):
+            self._session.add_relationships(kind, pa.concat_tables(self._waiting.pop(kind)))
+
+    def _piece(self, label: str, **properties: Any) -> int:
+        key = 0
+        while not key or self._session.rows(queries.find(label), key=key):
+            key = secrets.randbits(62 - schema.CHILD_BITS) << schema.CHILD_BITS
+        properties = {name: value for name, value in properties.items() if value is not None} | {"key": key}
+        self._session.stage(queries.create("MsScrap", ["key", "kind"]), key=key, kind=label)
+        self._session.stage(queries.create(label, properties), **properties)
+        self.keys.append(key)
+        return key
+
+    def _groups(self, kind: str, plan: int, members: pd.DataFrame) -> Ints:
+        """Create a node for each contrast and number, and return the key of each member's node."""
+        groups, index = np.unique(members[["contrast", "number"]].to_numpy(), axis=0, return_inverse=True)
+        contrast, number = np.ascontiguousarray(groups.T)
+        nodes = {"key": _keys(plan, np.arange(len(groups))), "contrast": pa.array(contrast, mask=contrast < 0)}
+        self._session.add_children(kind, plan, pa.table(nodes | {"number": number}))
+        return _keys(plan, index.ravel())
+
+    def _relate(self, kind: str, source: int | Ints, target: Ints, **properties: Any) -> None:
+        """Rows of one kind are written together, since each bulk write has a fixed cost."""
+        if len(target):
+            sources = np.full(len(target), source, dtype=np.int64) if isinstance(source, int) else source
+            self._waiting[kind].append(pa.table({"source": sources, "target": target, **properties}))
+        if sum(len(rows) for rows in self._waiting.get(kind, [])) >= ROWS_PER_COPY:
+            self.flush()
+
+
+def _keys(base: int, indices: Ints) -> Ints:
+    return base + indices.astype(np.int64)
