@@ -1,7 +1,7 @@
 """Array types, and the few array idioms that the engine repeats."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from scipy import sparse
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
-Sparse = sparse.csr_array
+Sparse: TypeAlias = sparse.csr_array
 
 BATCH_CELLS = 1_000_000
 """Array cells that one batch of draws may fill. This is what keeps memory flat in the number of draws."""
