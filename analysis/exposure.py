@@ -110,7 +110,7 @@ class Exposure:
 
 @dataclass(frozen=True, eq=False)
 class FunctionExposure(Exposure):
-    """A user's function of the neighbours' treatments. `matrix` holds each neighbour's place in its argument, from 1."""
+    """A function of the neighbours' treatments. `matrix` holds each neighbour's place in its argument, from 1."""
 
     function: Callable[[NDArray[Any]], float]
     degree: Ints

@@ -1,0 +1,1 @@
+"""The biclique test (Algorithms 3 and 4)."""

@@ -1,0 +1,1 @@
+"""The module test (Algorithms 1, 1′ and 2) and its plans."""

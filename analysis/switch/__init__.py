@@ -1,0 +1,1 @@
+"""The switch test and its plans."""

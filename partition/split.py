@@ -1,0 +1,63 @@
+"""The biclique test's plan: communities, and the contrast that each serves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Ints
+from analysis.experiment import Experiment
+from analysis.streams import Purpose, stream
+from partition.assignment import assign
+from partition.communities import DependenceGraph, Leiden
+from partition.scores import Score, community_scores
+
+REFINEMENTS = 5
+"""Times that a default resolution is tripled while some contrast is left without a community."""
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    community: Ints
+    part: Ints
+    """Each unit's contrast."""
+    resolution: float | None
+    solver: str
+
+
+def split_network(
+    experiment: Experiment,
+    contrasts: Sequence[int],
+    communities: Leiden | Ints,
+    score: Score,
+    gap: float,
+    time_limit: float,
+    seed: int,
+) -> Split:
+    """Share the network among the contrasts, by Leiden or by the user's own communities."""
+
+    def assigned(community: Ints, resolution: float | None) -> tuple[Split, int]:
+        scores = community_scores(experiment, community, contrasts, score, stream(seed, Purpose.PARTITION, 1))
+        if not scores.any(axis=0).all():
+            # A standard deviation is 0 where units are always active, which is the best case, not the worst.
+            density = community_scores(experiment, community, contrasts, "density", stream(seed, Purpose.PARTITION, 1))
+            scores = np.where(scores.any(axis=0), scores, density)
+        choice, solver = assign(scores, gap, time_limit)
+        served = len(np.unique(choice[scores[np.arange(len(choice)), choice] > 0]))
+        return Split(community, np.asarray(contrasts)[choice][community], resolution, solver), served
+
+    if not isinstance(communities, Leiden):
+        return assigned(communities, None)[0]
+    graph = DependenceGraph(experiment)
+    leiden_seed = int(stream(seed, Purpose.PARTITION, 0).integers(2**31 - 1))
+    resolutions = [communities.resolution or (graph.density if communities.objective == "cpm" else 1.0)]
+    if communities.resolution is None and len(graph.edges):
+        resolutions += [resolutions[0] * 3**step for step in range(1, REFINEMENTS + 1)]
+    chances = experiment.level_chances[np.unique(experiment.untreated.row[experiment.presence > 0])]
+    reachable = sum(bool((chances[:, k] * chances[:, k + 1]).any()) for k in contrasts)
+    tried = []
+    for resolution in resolutions:
+        tried.append(assigned(graph.communities(communities, resolution, leiden_seed), resolution))
+        if tried[-1][1] >= reachable:
+            break
+    return max(tried, key=lambda outcome: outcome[1])[0]
