@@ -1,8 +1,6 @@
 """A user's column as VALUE relationships, and back, bit for bit."""
 
-import json
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,15 +17,15 @@ class Column:
 
     name: str
     dtype: str
-    """A numeric or boolean pandas type, `text`, or `json` for values of mixed types."""
+    """A numeric or boolean pandas type, `text`, or `id`, whose values are the units' own."""
     units: Ints
     numbers: pa.Array
     texts: pa.Array
 
     @classmethod
-    def of(cls, name: str, values: pd.Series) -> "Column":
-        if isinstance(values.dtype, pd.CategoricalDtype):
-            values = values.astype(object).infer_objects()
+    def of(cls, name: str, values: pd.Series, role: str | None) -> "Column":
+        if role == "id":
+            return cls(name, "id", np.arange(0), pa.nulls(0, pa.float64()), pa.nulls(0, pa.string()))
         present = values.notna().to_numpy()
         units, kept, kind = np.flatnonzero(present), values[present], values.dtype.kind
         if kind in "biuf":
@@ -36,12 +34,8 @@ class Column:
             texts = np.full(len(units), None, dtype=object)
             texts[inexact] = [str(value) for value in kept[inexact].tolist()]
             return cls(name, str(values.dtype), units, pa.array(numbers), pa.array(texts, pa.string()))
-        items = kept.tolist()
-        if kind == "O" and pd.api.types.infer_dtype(kept) not in ("string", "empty"):
-            dtype, items = "json", [json.dumps(item, default=_scalar) for item in items]
-        else:
-            dtype, items = "text", [str(item) for item in items]
-        return cls(name, dtype, units, pa.nulls(len(units), pa.float64()), text_array(items, f"Column {name!r}"))
+        texts = text_array([str(item) for item in kept.tolist()], f"Column {name!r}")
+        return cls(name, "text", units, pa.nulls(len(units), pa.float64()), texts)
 
     def digest(self, network: str) -> str:
         numbers = self.numbers.drop_null().to_numpy()
@@ -51,10 +45,6 @@ class Column:
         )
 
 
-def _scalar(value: Any) -> Any:
-    return value.item() if isinstance(value, np.number | np.bool_) else str(value)
-
-
 def text_array(items: list[str], what: str) -> pa.Array:
     try:
         return pa.array(items, pa.string())
@@ -62,17 +52,13 @@ def text_array(items: list[str], what: str) -> pa.Array:
         raise InputError(f"{what} holds text that is not valid Unicode. Save the table as UTF-8.") from error
 
 
-def is_numeric(dtype: str) -> bool:
-    return dtype not in ("text", "json")
-
-
 def restore(dtype: str, size: int, numbers: pa.Table | None, texts: pa.Table) -> pd.Series:
     """The column from its stored `unit` and `value` pairs."""
     written, items = texts["unit"].to_numpy().astype(np.intp), texts["value"].to_pylist()
     if numbers is None:
         values = np.full(size, None, dtype=object)
-        values[written] = pd.Series([json.loads(item) for item in items] if dtype == "json" else items, dtype=object)
-        return pd.Series(values, dtype=object if dtype == "json" else None)
+        values[written] = items
+        return pa.array(values, pa.string()).to_pandas()
     target = pd.api.types.pandas_dtype(dtype)
     units, found = numbers["unit"].to_numpy().astype(np.intp), numbers["value"].to_numpy().astype(float)
     exact = np.zeros(size, dtype={"f": float, "u": np.uint64, "i": np.int64, "b": bool}[target.kind])

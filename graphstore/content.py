@@ -83,7 +83,7 @@ class Hashed:
     def of(cls, content: StudyContent) -> "Hashed":
         links = content.network.links()
         network = network_digest(content.ids, links)
-        columns = [Column.of(name, values) for name, values in content.table.items()]
+        columns = [Column.of(name, values, content.roles.get(name)) for name, values in content.table.items()]
         design = design_digest(network, content.treatable, content.assignments)
         return cls(content, links, network, design, {column.digest(network): column for column in columns})
 

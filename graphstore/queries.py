@@ -109,7 +109,7 @@ MATCH (s:MsStudy)-[:HAS_JOB]->(j:MsJob)
 OPTIONAL MATCH (j)-[:FIXED_PLAN]->(p:MsPlan)
 RETURN j.name AS name, j.id AS id, s.name AS study, j.created AS created, j.file AS file, j.cron AS cron,
     j.timezone AS timezone, j.looks AS looks, j.settings AS settings, j.due AS due, j.failures AS failures,
-    j.holder AS holder, j.lease_until AS lease_until, p.key AS plan
+    j.version AS version, j.holder AS holder, j.lease_until AS lease_until, p.key AS plan
 """
 _ATTEMPTS = "MATCH (:MsJob {key: $job})-[:HAS_ATTEMPT]->(a:MsAttempt)"
 ATTEMPTS = f"""

@@ -12,7 +12,7 @@ import pandas as pd
 from analysis.arrays import mask_of
 from analysis.errors import InputError
 from graphstore import content, queries
-from graphstore.columns import Column, is_numeric, restore
+from graphstore.columns import Column, restore
 from graphstore.content import require_whole, study_key, version_key
 from graphstore.engines import Engine, Session, StoreError
 from graphstore.network import StoredNetwork, integers
@@ -76,9 +76,12 @@ class Reader:
         table, roles, digests = {}, {}, []
         for column in session.rows(queries.COLUMNS, version=key):
             name, dtype = column["name"], column["dtype"]
-            numbers = session.table(queries.NUMBERS, key=column["key"]) if is_numeric(dtype) else None
-            table[name] = restore(dtype, size, numbers, session.table(queries.TEXTS, key=column["key"]))
-            digests.append(Column.of(name, table[name]).digest(stored["network_digest"]))
+            if dtype == "id":
+                table[name] = pd.Series(ids)
+            else:
+                numbers = session.table(queries.NUMBERS, key=column["key"]) if dtype != "text" else None
+                table[name] = restore(dtype, size, numbers, session.table(queries.TEXTS, key=column["key"]))
+            digests.append(Column.of(name, table[name], column["role"]).digest(stored["network_digest"]))
             if column["role"]:
                 roles[name] = column["role"]
         spec = json.loads(stored["spec"])

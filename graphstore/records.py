@@ -48,7 +48,7 @@ class StudyContent:
     ids: list[str]
     table: pd.DataFrame
     roles: dict[str, str]
-    """What each column is used for. Columns without a use are left out."""
+    """What each column is used for. Columns without a use are left out, and that of the `id` holds `ids`."""
     rows: Ints
     """Each unit's position in the user's table. Like the order of columns, it is no part of a version's identity."""
     network: NetworkSource
@@ -106,6 +106,8 @@ class Job:
     id: str
     """Tells the job from an earlier one of the same name."""
     study: str
+    version: str
+    """The version on which its plan was fixed."""
     created: str
     file: str
     cron: str

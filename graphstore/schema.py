@@ -55,6 +55,7 @@ NODES: dict[str, dict[str, str]] = {
         "name": TEXT,
         "id": TEXT,
         "created": TEXT,
+        "version": TEXT,
         "file": TEXT,
         "cron": TEXT,
         "timezone": TEXT,

@@ -62,7 +62,7 @@ class Staging:
         key = self._piece(
             "MsDesign",
             digest=study.design,
-            reach=len(reach.data),
+            reach=int(reach.nnz),
             reach_digest=content.reach_digest(reach),
             assignments=study.content.assignments,
         )

@@ -13,10 +13,11 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import neo4j
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from neo4j import exceptions, graph
 
+from analysis.arrays import Ints, Sparse
 from analysis.errors import InputError
 from graphstore import queries, schema
 from graphstore.engines.base import (
@@ -93,31 +94,33 @@ class _WriteSession(_Session):
         UNWIND range(0, size($key) - 1) AS i
         CREATE (a)-[:{kind}]->(:{target} {_ith(nodes.column_names)})
         """
-        self._add(query, nodes, parent=parent)
+        for start in range(0, len(nodes), BATCH):
+            batch = nodes.slice(start, BATCH)
+            self._add(query, batch.to_pydict() | {"parent": parent}, len(batch))
 
     def add_relationships(self, kind: str, rows: pa.Table) -> None:
         source, target, properties = schema.RELATIONSHIPS[kind]
-        present = [name for name in properties if rows[name].null_count < len(rows)]
-        # Rows come grouped by source, so each source is looked up once for its run of rows.
-        query = f"""
-        UNWIND range(0, size($sources) - 1) AS s
-        MATCH (a:{source} {{key: $sources[s]}})
-        UNWIND range($starts[s], $starts[s + 1] - 1) AS i
-        MATCH (b:{target} {{key: $target[i]}})
-        CREATE (a)-[:{kind} {_ith(present)}]->(b)
-        """
-        self._add(query, rows.select(["source", "target", *present]))
-
-    def _add(self, query: str, rows: pa.Table, **parameters: Any) -> None:
+        rows = rows.take(_local_order(rows["source"].to_numpy(), rows["target"].to_numpy(), within=source == target))
         for start in range(0, len(rows), BATCH):
             batch = rows.slice(start, BATCH)
-            if "source" in batch.column_names:
-                runs = pc.run_end_encode(batch["source"].combine_chunks())
-                parameters |= {"sources": runs.values.to_pylist(), "starts": [0, *runs.run_ends.to_pylist()]}
-                batch = batch.drop_columns("source")
-            made = self._commit(query, parameters | batch.to_pydict()).relationships_created
-            if made != len(batch):
-                raise StoreError(f"Neo4j stored {made:,} of {len(batch):,} rows, so the write was abandoned.")
+            values = {name: batch[name].to_pylist() for name in properties if batch[name].null_count < len(batch)}
+            # Each node is looked up once in a batch, and rows name it by its place in a list.
+            query = f"""
+            UNWIND $sources AS key OPTIONAL MATCH (n:{source} {{key: key}}) WITH collect([n]) AS sources
+            CALL () {{ UNWIND $targets AS key OPTIONAL MATCH (n:{target} {{key: key}}) RETURN collect([n]) AS targets }}
+            UNWIND range(0, size($source) - 1) AS i
+            WITH i, sources[$source[i]][0] AS a, targets[$target[i]][0] AS b
+            CREATE (a)-[:{kind} {_ith(list(values))}]->(b)
+            """
+            for end in ("source", "target"):
+                keys, places = np.unique(batch[end].to_numpy(), return_inverse=True)
+                values |= {f"{end}s": keys.tolist(), end: places.tolist()}
+            self._add(query, values, len(batch))
+
+    def _add(self, query: str, parameters: dict[str, Any], rows: int) -> None:
+        made = self._commit(query, parameters).relationships_created
+        if made != rows:
+            raise StoreError(f"Neo4j stored {made:,} of {rows:,} rows, so the write was abandoned.")
 
     def delete_attached(self, kind: str, key: int, *, nodes: bool) -> None:
         action = f"WITH n LIMIT {NODES_PER_DELETE} DETACH DELETE n" if nodes else f"WITH r LIMIT {BATCH} DELETE r"
@@ -128,6 +131,19 @@ class _WriteSession(_Session):
         if statements:
             run_all(self, statements)
             self._lock.commit()
+
+
+def _local_order(source: Ints, target: Ints, *, within: bool) -> Ints:
+    """An order in which each batch touches few nodes. Neo4j's cost is mostly by the node and transaction."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    if not within:
+        return np.argsort(target, kind="stable")
+    keys, ends = np.unique(np.r_[source, target], return_inverse=True)
+    starts, stops = ends.astype(np.int32).reshape(2, -1)
+    links = Sparse((np.ones(len(starts), dtype=bool), (starts, stops)), shape=(len(keys), len(keys)))
+    rank = np.argsort(reverse_cuthill_mckee(links))
+    return np.argsort(np.minimum(rank[starts], rank[stops]), kind="stable")
 
 
 def _ith(names: list[str]) -> str:
