@@ -1,18 +1,16 @@
 """The study: units, a network, a design and an exposure, with or without a treatment and outcomes yet."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from analysis.errors import InputError
 from monospill.inputs.data import StudyData
 from monospill.inputs.wording import counted
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 class Study:
@@ -48,7 +46,7 @@ class Study:
         node: str | None = None,
         coordinates: Sequence[str] | None = None,
         latlon: Sequence[str] | None = None,
-        exposure: "Mapping[str, Any] | Callable[[NDArray[Any]], float] | None" = None,
+        exposure: Mapping[str, Any] | Callable[[NDArray[Any]], float] | None = None,
     ) -> "Study":
         """Make a study from a table of units and a network. Keywords are the study file's keys.
 
@@ -60,19 +58,22 @@ class Study:
         0/1 assignment in the order of `units`. `exposure` is a dict of the keys of [exposure], or a function from
         a 0/1 array of a unit's neighbours' treatments to a number.
         """
-        from monospill.inputs.build import Sources, build_study
+        from monospill.inputs.build import build_study
+        from monospill.inputs.sources import Sources
 
         if not isinstance(units, pd.DataFrame):
             raise InputError(f"units must be a pandas DataFrame, and is of type {type(units).__name__}.")
         if id is None:
-            units, id = _with_default_id(units)
+            units, id = _with_default_id(units, edges is not None and not sparse.issparse(edges))
         columns = _given(id=id, treatment=treatment, outcomes=outcomes, baselines=baselines)
         columns |= _given(covariates=covariates, eligible=eligible, missing=missing)
         network = _given(source=source, target=target, weight=weight, distance=distance)
         network |= _given(directed=directed, radius=radius, unknown_units=unknown_units, node=node)
         network |= _given(coordinates=coordinates, latlon=latlon)
-        section = network if network or edges is not None else None
-        return cls(build_study(name, Sources(units=units, edges=edges), columns, section, design, exposure))
+        sections: dict[str, Any] = {"units": columns, "design": design, "exposure": exposure}
+        if network or edges is not None:
+            sections["network"] = network
+        return cls(build_study(name, Sources(units=units, edges=edges), sections))
 
     @property
     def name(self) -> str:
@@ -116,11 +117,16 @@ def _given(**keys: object) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value is not None}
 
 
-def _with_default_id(units: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+def _with_default_id(units: pd.DataFrame, linked_by_id: bool) -> tuple[pd.DataFrame, str]:
     if "id" in units.columns:
         return units, "id"
     if units.index.name is not None:
         return units, str(units.index.name)
     if isinstance(units.index, pd.MultiIndex):
         raise InputError("units has a MultiIndex. Name the column of ids with id=.")
+    index = units.index.astype(str)
+    for name, column in units.items() if linked_by_id else ():
+        values = pd.Index(column.astype(str)).str.removesuffix(".0")
+        if values.is_unique and not values.equals(index) and values.isin(index).mean() > 0.5:
+            raise InputError(f"Both the index of units and its column {name!r} could hold the ids. Name one with id=.")
     return units.rename_axis("id"), "id"

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
-from monospill.inputs.build import Sources, build_study
+from monospill.inputs.build import build_study
 from monospill.inputs.decoding import as_utf8
 from monospill.inputs.files import file_bytes
-from monospill.inputs.keys import require_known
+from monospill.inputs.keys import UNDECIDED, open_keys, require_known
+from monospill.inputs.sources import Sources
 from monospill.study import Study
 
 _SECTIONS = ("units", "network", "design", "exposure")
@@ -26,12 +27,17 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     for section in _SECTIONS:
         if not isinstance(document.get(section, {}), dict):
             raise InputError(f"{path}: {section} must be a section, headed [{section}], with its keys below it.")
+    if undecided := open_keys(document):
+        raise InputError(
+            f'{path} is still a draft: {", ".join(undecided)} {"is" if len(undecided) == 1 else "are"} "{UNDECIDED}". '
+            "The comment above each says what to put there."
+        )
     for section in ("units", "design"):
         if section not in document:
             raise InputError(f"{path} has no [{section}] section. `monospill init` drafts a whole study file.")
     name = document.get("name", path.absolute().parent.name if path.stem == "study" else path.stem)
     try:
-        return Study(build_study(name, Sources(path.parent), *map(document.get, _SECTIONS)))  # type: ignore[arg-type]
+        return Study(build_study(name, Sources(path.parent), document))
     except InputError as error:
         # A message that starts with a section is about the study file itself.
         raise (InputError(f"{path}: {error}") if str(error).startswith("[") else error) from None

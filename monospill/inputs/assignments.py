@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from analysis.arrays import Bools, Ints, batches
 from analysis.errors import InputError
 from analysis.limits import MAX_BICLIQUE_DRAWS, require_at_most
-from monospill.inputs.flags import NEITHER, flag_codes, parse_flags
+from monospill.inputs.flags import parse_flags
 from monospill.inputs.ids import id_text, locate
 from monospill.inputs.table import Column, Origin, Table, folded, lone_column, matching
 from monospill.inputs.wording import SHOWN, counted, quoted
@@ -45,21 +45,22 @@ def _column_a_draw(table: Table, units: Column, ids: pa.Array, unit_columns: pd.
 
 
 def _row_a_draw(table: Table, id_column: str, ids: pa.Array) -> Packed:
-    origin = Origin(f"{table.origin.name}, header", "column", lambda places: places + 1)
-    header = lone_column(table.names, "id", origin)
-    found = locate(id_text(header), ids)
+    def header(columns: list[Column]) -> Column:
+        origin = Origin(f"{table.origin.name}, header", "column", lambda at: [columns[i].place + 1 for i in at])
+        return lone_column([table.names[column.place] for column in columns], "id", origin)
+
+    columns = list(table)
+    found = locate(id_text(header(columns)), ids)
     if (found >= 0).sum() < len(found) / 2:
         raise InputError(
             f"{table.origin.name} must have a column {id_column!r} of ids (or name it with [design] id) and a column "
             f"for each draw, or else a header of ids and a row for each draw. Its columns are {quoted(table.names)}."
         )
     # A first column that is no unit numbers the draws.
-    skipped = int(found[0] < 0 and len(found) == len(ids) + 1)
-    origin = Origin(origin.name, origin.word, lambda places: places + 1 + skipped)
-    order = _each_unit_once(lone_column(table.names[skipped:], "id", origin), ids) + skipped
+    columns = columns[1:] if found[0] < 0 and len(found) == len(ids) + 1 else columns
     packed = np.zeros((table.size, (len(ids) + 7) // 8), dtype=np.uint8)
-    for unit, place in enumerate(order):
-        packed[:, unit // 8] |= parse_flags(Column(table, place)).view(np.uint8) << (7 - unit % 8)
+    for unit, place in enumerate(_each_unit_once(header(columns), ids)):
+        packed[:, unit // 8] |= parse_flags(columns[place]).view(np.uint8) << (7 - unit % 8)
     return packed
 
 
@@ -130,10 +131,7 @@ class CheckedDraw:
             )
         flags = quick_flags(drawn)
         if flags is None:
-            column = lone_column(drawn, "its result", Origin("The design function"))
-            codes = flag_codes(column)
-            column.refuse(codes == NEITHER, "must be 0 or 1.")
-            flags = codes == 1
+            flags = parse_flags(lone_column(drawn, "its result", Origin("The design function")))
         return flags[self.rows]
 
     def require_reproducible(self) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.arrays import Bools, Floats, Ints
+from analysis.designs import Design
 from analysis.errors import InputError
 from analysis.experiment import Experiment
 from analysis.network import NetworkSource
@@ -106,6 +107,11 @@ class StudyData:
     def has_functions(self) -> bool:
         """Whether the design or the exposure is Python code."""
         return self._model.functions != Functions()
+
+    @property
+    def design(self) -> Design:
+        """The experiment's design, which needs no reading of the network."""
+        return self._model.design
 
     @property
     def experiment(self) -> Experiment:

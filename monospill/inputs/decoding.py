@@ -4,6 +4,7 @@ import bz2
 import codecs
 import gzip
 import lzma
+import re
 import zlib
 
 from analysis.errors import InputError
@@ -45,7 +46,11 @@ def as_utf8(data: bytes, name: str, encoding: str | None, words: list[str]) -> t
         ) from None
     data = data.rstrip(b"\x1a\x00")
     if b"\x00" in data:
-        raise InputError(f"{name} is not text. Tables may be CSV, TSV, Excel (.xlsx), Stata or Parquet files.")
+        line = data.count(b"\n", 0, data.index(b"\x00")) + 1
+        raise InputError(
+            f"{name}, line {line}: a NUL byte, so this is not plain text, or is damaged. "
+            "Tables may be CSV, TSV, Excel (.xlsx), Stata or Parquet files."
+        )
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data, guessed
@@ -57,7 +62,11 @@ def _unmarked(data: bytes) -> str | None:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < len(head) / 50:
         return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8" if data.isascii() or _decoded(data, "utf-8") is not None else None
+    if data.isascii() or _decoded(data, "utf-8") is not None:
+        return "utf-8"
+    # UTF-8 with a stray byte is damaged, not another encoding: a code page would garble all its other accents.
+    accented = re.sub("[\x00-\x7f]+", "", data.decode("utf-8", "replace"))
+    return "utf-8" if accented.count("\ufffd") <= len(accented) / 3 else None
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:

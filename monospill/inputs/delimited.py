@@ -44,6 +44,7 @@ class _Text:
             lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
         # A quote in a comment opens nothing.
         lines = (line.replace('"', "") if line.startswith("# ") and line.count('"') % 2 else line for line in lines)
+        csv.field_size_limit(2**31 - 1)  # A map's outline may be one value.
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=strict)
         line = self.first_line
         try:
@@ -57,11 +58,14 @@ class _Text:
             ) from None
 
     def head(self, count: int) -> tuple[list[int], list[list[str]]]:
-        lines, rows = [], []
+        """The first rows and their lines: fewer than `count` of a very wide table."""
+        lines, rows, cells = [], [], 0
         try:
             for line, row in islice(self.records(), count):
                 lines.append(line)
                 rows.append(row)
+                if (cells := cells + len(row)) > 1000 * count and len(rows) > 10:
+                    break
         except InputError:
             pass  # A wrong separator can make quotes look unclosed. The right one's faults are found later.
         return lines, rows
@@ -80,10 +84,10 @@ def read_delimited(data: bytes, name: str, keys: FileKeys, expected: Expected) -
     declared = re.match(rb'"?sep=(.)"?[ ,;\t]*\n', data)
     if declared:
         data = data[declared.end() - 1 :]
+    if expected.ids is not None and b" {" in data:
+        data = re.sub(rb"(?m)^([^\s,;]+ [^\s,;]+) \{.*\}$", rb"\1", data)  # networkx writes a link's attributes so
     searched = SEARCHED_ROWS + (keys.header_row or 0)
     separator = keys.separator or (declared[1].decode("latin-1") if declared else _separator(data, expected, searched))
-    if separator == " " and expected.ids is not None and b" {" in data:
-        data = re.sub(rb"(?m) \{.*\}$", b"", data)  # networkx writes each link's attributes so
     text = _Text(name, data, separator)
 
     lines, rows = text.head(searched)
@@ -94,13 +98,14 @@ def read_delimited(data: bytes, name: str, keys: FileKeys, expected: Expected) -
             header = _without_comment_mark(header, separator)
         start = lines[place] + 1 + sum(cell.count("\n") for cell in rows[place])
     else:
-        header, start = (
-            [""] * max(len(row) for row in rows[place:] if not row or row[0][:1] not in ("#", "%")),
-            lines[place],
+        width = max(
+            (len(row) for _, row in islice(_content(text.from_line(lines[place]), 0, expected, False), searched)),
+            default=2,
         )
+        header, start = [""] * width, lines[place]
     body = text.from_line(start)
 
-    columns, origin = _quickly(body, len(header), expected) or _carefully(body, header, has_header, expected)
+    columns, origin = _quickly(body, len(header), expected) or _carefully(body, header, expected)
     names = [cell or "" for cell in plain_cells(pa.array(header, pa.string())).to_pylist()]
     return Table(origin, names, columns, separator, keys.decimal, has_header=has_header, guessed_encoding=guessed)
 
@@ -113,22 +118,25 @@ def _without_comment_mark(header: Row, separator: str) -> list[str]:
 def _separator(data: bytes, expected: Expected, searched: int) -> str:
     """The separator that finds the expected columns, or else that splits most rows alike."""
 
-    def score(separator: str) -> tuple[int, float]:
-        rows = _Text("", data, separator).head(
-            searched if len(data) < 2**22 or data.count(b"\n", 0, 2**22) > 400 else 8
-        )[1]
-        widths = Counter(len(row) for row in rows if filled(row) and not expected.is_comment(row[0].strip()))
-        split = sum(count for width, count in widths.items() if width > 1)
-        alike = max((count for width, count in widths.items() if width > 1), default=0)
-        evenness = (split + alike) / max(widths.total(), 1)
-        # Spaces are in many values, so they separate only where nothing else does.
-        return best_match(rows, expected)[0], evenness / 2 if separator == " " else evenness
+    def score(separator: str) -> tuple[int, float, float]:
+        rows = _Text("", data, separator).head(searched)[1]
+        found, place = best_match(rows, expected)
+        widths = Counter(len(row) for row in rows[place:] if filled(row) and not expected.is_comment(row[0].strip()))
+        total = max(widths.total(), 1)
+        del widths[1]
+        if found:
+            header = rows[place]
+            width = len(_without_comment_mark(header, separator) if header[0] in ("#", "%") else header)
+            return found, float(width > 1), widths[width] / total
+        # Spaces are in many values, so they separate only where nothing else splits most rows.
+        split = 0 if widths.total() <= total / 2 else 0.5 if separator == " " else 1
+        return 0, split, max(widths.values(), default=0) / total
 
     scores = {separator: score(separator) for separator in SEPARATORS}
     best = max(scores, key=scores.__getitem__)
-    if best in ("\t", ",") and scores[" "][1] > 0.99 and scores[best][1] < 1.99 and scores[" "][0] >= scores[best][0]:
-        return " "
-    return best if scores[best][1] > 0.5 or scores[best][0] > 1 else ","
+    if best == "\t" and scores[best][2] < scores[" "][2] == 1 and scores[best][0] == scores[" "][0]:
+        return " "  # Tabs on some rows and spaces on others
+    return best if scores[best][1] else ","
 
 
 def _quickly(body: _Text, width: int, expected: Expected) -> tuple[list[pa.Array], Origin] | None:
@@ -160,15 +168,16 @@ def _quickly(body: _Text, width: int, expected: Expected) -> tuple[list[pa.Array
     if quotes and any(pc.any(pc.match_substring(column, "\n")).as_py() for column in read.columns):
         return None
     columns = [trimmed(column.combine_chunks()) for column in read.columns]
-    keep = np.zeros(read.num_rows, dtype=bool)
-    for column in columns:
+    keep = mask(columns[0].is_valid()) & ~_comments(columns[0], expected)
+    for column in columns[1:]:
         keep |= mask(column.is_valid())
-    keep &= ~_comments(columns[0], expected)
     if not keep.all():
         columns = [column.filter(keep) for column in columns]
 
     def lines_of(rows: Ints) -> list[int]:
-        lines = [line for line, _ in islice(_content(body, expected, strict=False), int(rows.max(initial=0)) + 1)]
+        lines = [
+            line for line, _ in islice(_content(body, width, expected, strict=False), int(rows.max(initial=0)) + 1)
+        ]
         return [lines[row] for row in rows]
 
     return columns, Origin(body.name, "line", lines_of)
@@ -194,21 +203,24 @@ def _split_on_spaces(body: _Text, width: int, expected: Expected) -> tuple[list[
     return columns, Origin(body.name, "line", numbers.__getitem__)
 
 
-def _content(body: _Text, expected: Expected, strict: bool) -> Iterator[tuple[int, list[str]]]:
+def _content(body: _Text, width: int, expected: Expected, strict: bool) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are neither blank nor comments. Where values may hold spaces, a full row is never a comment."""
+    spaced = body.separator == " "
     for line, row in body.records(strict):
-        if filled(row) and not expected.is_comment(row[0].strip()):
-            yield line, row[: row.index("#")] if body.separator == " " and "#" in row else row
+        if not (cells := filled(row)):
+            continue
+        if expected.is_comment(row[0].strip()) and (spaced or cells == 1 or len(row) != width):
+            continue
+        yield line, row[: row.index("#")] if spaced and "#" in row else row
 
 
-def _carefully(
-    body: _Text, header: Sequence[str], has_header: bool, expected: Expected
-) -> tuple[list[pa.Array], Origin]:
+def _carefully(body: _Text, header: Sequence[str], expected: Expected) -> tuple[list[pa.Array], Origin]:
     width, named = len(header), len(header)
-    while has_header and named and not header[named - 1].strip():
+    while named and not header[named - 1].strip():
         named -= 1
     rows: list[list[str]] = []
     lines, short = [], []
-    for line, row in _content(body, expected, strict=True):
+    for line, row in _content(body, width, expected, strict=True):
         if filled(row[width:]):
             raise InputError(
                 f"{body.name}, line {line} has {len(row)} values, but the table has {width} columns. Put quotation "

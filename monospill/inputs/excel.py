@@ -1,6 +1,7 @@
 """Excel workbooks."""
 
 import io
+import re
 import warnings
 from typing import Any
 
@@ -22,7 +23,7 @@ def read_excel(data: bytes, name: str, keys: FileKeys, expected: Expected) -> Ta
         sheets = _sheets(data, formulas=False)
         title = _choose_sheet(sheets, name, keys, expected)
         name = f"{name} (sheet {title!r})" if len(sheets) > 1 else name
-        rows = [[_value(cell) for cell in row] for row in sheets[title].iter_rows()]
+        rows = [[_value(cell, keys.decimal or ".") for cell in row] for row in sheets[title].iter_rows()]
         if any(None in row for row in rows):
             _mark_uncalculated(rows, _sheets(data, formulas=True)[title])
 
@@ -63,12 +64,12 @@ def _choose_sheet(sheets: dict[str, Any], name: str, keys: FileKeys, expected: E
     return best[0] if best else titles[0]
 
 
-def _value(cell: Any) -> object:
+def _value(cell: Any, decimal: str) -> object:
     """A cell's value. A whole number formatted as 000 is an id with its zeros, and a very long one was rounded."""
     value = cell.value
     if isinstance(value, int | float) and not isinstance(value, bool):
         if abs(value) >= _DIGITS:
-            return f"{value:.14e}"
+            return f"{value:.14e}".replace(".", decimal)
         if value == int(value) and cell.number_format.startswith("00") and not cell.number_format.strip("0"):
             return str(int(value)).zfill(len(cell.number_format))
     return value
@@ -97,8 +98,11 @@ def _column(values: list[Any], keys: FileKeys) -> pa.Array:
     kinds = {type(value) for value in values if value is not None}
     if kinds <= {int, float} or kinds == {bool}:
         return plain_cells(values)
-    # Numbers among text are written so that their decimal mark cannot be taken for one between thousands.
-    texts = [f"{value:.16e}" if isinstance(value, float) and value % 1 else cell_text(value) for value in values]
-    if keys.decimal == ",":
-        texts = [t and t.replace(".", ",") if isinstance(v, float) else t for v, t in zip(values, texts, strict=True)]
-    return plain_cells(pa.array(texts, pa.string()))
+    return plain_cells(pa.array([_among_text(value, keys.decimal or ".") for value in values], pa.string()))
+
+
+def _among_text(value: object, decimal: str) -> str | None:
+    """A cell as text. A number never ends in three decimals, which could be taken for grouped thousands."""
+    if not isinstance(value, float):
+        return cell_text(value)
+    return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value)).replace(".", decimal)

@@ -67,9 +67,9 @@ class DataFile:
         if self.format == "GraphML":
             raise InputError(f"{self.name} is a graph, where a table is needed.")
         if self.format == "text":
-            return _without_empty_columns(read_delimited(self.data, self.name, self.keys, expected))
+            return read_delimited(self.data, self.name, self.keys, expected)
         try:
-            return _without_empty_columns(_READERS[self.format](self.data, self.name, self.keys, expected))
+            return _READERS[self.format](self.data, self.name, self.keys, expected)
         except (MonospillError, MemoryError, Warning):
             raise
         except Exception as error:  # These libraries meet a damaged file with exceptions of every kind.
@@ -129,10 +129,3 @@ _READERS: dict[str, Callable[[bytes, str, FileKeys, Expected], Table]] = {
     "Stata": _read_stata,
     "Parquet": _read_parquet,
 }
-
-
-def _without_empty_columns(table: Table) -> Table:
-    kept = [column.place for column in table if table.names[column.place] or column.cells.null_count < table.size]
-    if len(kept) == len(table.names):
-        return table
-    return replace(table, names=[table.names[at] for at in kept], columns=[table.columns[at] for at in kept])

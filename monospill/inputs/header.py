@@ -1,5 +1,6 @@
 """Finding the header of a table among title rows, comments and blank rows."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -13,7 +14,8 @@ from analysis.errors import InputError
 from monospill.inputs.ids import id_text, locate
 from monospill.inputs.keys import Section
 from monospill.inputs.numerals import looks_numeric
-from monospill.inputs.table import Origin, folded, lone_column
+from monospill.inputs.table import SPACES, Origin, folded, lone_column
+from monospill.inputs.wording import warn
 
 SEARCHED_ROWS = 200
 Row = Sequence[str]
@@ -29,6 +31,9 @@ class FileKeys(Section):
     header_row: Annotated[int, Field(ge=0)] | None = None
     sheet: str | None = None
     value_labels: bool | None = None
+
+
+FILE_KEYS = tuple(FileKeys.model_fields)
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Expected:
     def found_in(self, row: Row) -> int:
         if not self.names:
             return 0
-        cells = {folded(cell) for cell in row} | {folded(cell) for cell in uncommented(row)[:1]}
+        cells = {folded(cell) for cell in set(row)} | {folded(cell) for cell in uncommented(row)[:1]}
         return sum(folded(name) in cells for name in set(self.names))
 
     def is_comment(self, first_cell: str) -> bool:
@@ -66,21 +71,20 @@ def uncommented(row: Row) -> Row:
 
 
 def filled(row: Row) -> int:
-    return sum(bool(cell.strip()) for cell in row)
+    return sum(bool(cell.strip(SPACES)) for cell in row)
 
 
 def best_match(rows: Sequence[Row], expected: Expected) -> tuple[int, int]:
-    """How many expected names the best row has, and which it is: the last of equals, since titles come first."""
-    found = [expected.found_in(row) for row in rows]
-    best = max(found, default=0)
-    place = found.index(best) if best else 0
-    for later in range(place + 1, len(rows)):
-        # A header that is repeated further down, as in joined files, is not a better one.
-        if best and found[later] == best and list(rows[later]) != list(rows[place]) and later < place + 10:
-            place = (
-                later if filled(rows[later]) >= filled(rows[place]) and (best > 1 or filled(rows[place]) < 2) else place
-            )
-    return best, place
+    """How many expected names the likeliest header has, and which row that is."""
+
+    def likeness(place: int) -> tuple[int, bool, bool, bool]:
+        row, following = rows[place], next((later for later in rows[place + 1 :] if filled(later)), [])
+        if not (found := expected.found_in(row)):
+            return 0, False, False, False
+        return found, not expected.is_comment(row[0]), filled(row) > 1, len(row) == len(following)
+
+    place = max(range(len(rows)), key=likeness, default=0)
+    return (likeness(place)[0] if rows else 0), place
 
 
 def find_header(
@@ -111,17 +115,21 @@ def find_header(
 
 
 def _is_title(rows: Sequence[Row], content: list[int], place: int) -> bool:
-    """Whether a row of words is followed by another, of a different width."""
-    following = next((rows[later] for later in content if later > place), None)
-    return following is not None and len(following) != len(rows[place]) and not any(map(str.isdigit, following))
+    """Whether there are rows below this one, and none is as wide."""
+    widths = {len(rows[later]) for later in content if later > place}
+    return bool(widths) and len(rows[place]) not in widths
 
 
 def _is_link(row: Row, ids: pa.Array, name: str) -> bool:
-    cells = [cell.strip() for cell in row]
-    if cells in (["0", "1"], ["0", "1", "2"]) and name.lower().endswith((".csv", ".xlsx")):
-        raise InputError(
-            f"{name} starts with {', '.join(cells)}, which could be a link or a header of column numbers. "
-            "Under [network], set header_row = 0 if it is a link, and header_row = 1 if it is a header."
-        )
+    """Whether the first row of a list whose columns were not named is a link, and so not a header."""
+    cells = [cell.strip() for cell in row if cell.strip()]
     column = lone_column(cells[:2], "the first row", Origin(name))
-    return bool((locate(id_text(column), ids) >= 0).any() or (looks_numeric(column.cells) == 1).all())
+    numbers = bool((looks_numeric(column.cells) == 1).all())
+    known = int((locate(id_text(column), ids) >= 0).sum())
+    if re.search(r"(?i)\.(csv|xlsx)\b", name):
+        choice = "Under [network], set header_row = 0 if it is a link, and header_row = 1 if it is a header."
+        if cells in (["0", "1"], ["0", "1", "2"]):
+            raise InputError(f"{name} starts with {', '.join(cells)}, a link or a header of column numbers. {choice}")
+        if known and not numbers:
+            warn(f"{name} starts with {', '.join(cells)}, which was read as a link. {choice}")
+    return len(cells) > 1 and (numbers or known > 0)

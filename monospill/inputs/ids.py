@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.arrays import Ints
-from monospill.inputs.table import Column, is_text, mask
+from monospill.inputs.numerals import require_plain_codes
+from monospill.inputs.table import SPACES, Column, is_text, mask
 
 _SCIENTIFIC = r"^-?\d([.,]\d+)?[eE]\+\d+$"
 _ROUNDED_FROM = 10**11
@@ -24,6 +25,8 @@ _LOST_DIGITS = (
 def id_text(column: Column) -> pa.Array:
     """The column's ids in canonical spelling, null where blank."""
     labelled = column.labelled()
+    if labelled is None:
+        require_plain_codes(column)
     cells = column.cells if labelled is None else labelled
     if is_text(cells):
         return _respelt(column, cells)
@@ -45,6 +48,7 @@ def _respelt(column: Column, cells: pa.Array) -> pa.Array:
     mark = column.table.decimal or ("." if column.table.separator != ";" else "")
     zeros = r"[.,](0{1,2}|0{4,})" + (f"|[{mark}]000" if mark else "")
     values = pc.replace_substring_regex(encoded.dictionary, rf"^(-?\d+)({zeros})$", r"\1")
+    values = pc.replace_substring_regex(values, f"[{SPACES}]+", " ")
     rare = mask(pc.or_(pc.match_substring_regex(values, _SCIENTIFIC), pc.invert(pc.string_is_ascii(values))))
     if rare.any():
         spelt = pa.array([_respell(value) for value in values.filter(rare).to_pylist()], values.type)
@@ -75,17 +79,18 @@ def locate(ids: pa.Array, known: pa.Array) -> Ints:
     return pc.index_in(ids, known.cast(ids.type)).fill_null(-1).to_numpy().astype(np.intp)
 
 
-def lookalike(unknown: pa.Array, known: pa.Array, garbled: bool = False) -> Sequence[str]:
-    """An unknown id and a known one that differ only in ways that software brings about, or nothing.
+def skeleton(ids: pa.Array, garbled: bool = False) -> pa.Array:
+    """Ids without what software changes: letter case, leading zeros, spaces, quotes and marks between thousands.
 
-    Those are letter case, leading zeros, spaces, quotes and grouped thousands; and with `garbled`, accents.
+    With `garbled`, also without the letters that a wrong encoding changes.
     """
+    ids = pc.replace_substring_regex(ids, "[^ -~]+", "?") if garbled else ids
+    ids = pc.replace_substring_regex(pc.utf8_lower(ids), r"[ '\"=]", "")
+    return pc.replace_substring_regex(pc.replace_substring_regex(ids, r"^0+(\w)", r"\1"), r"[.,](\d{3})", r"\1")
 
-    def skeleton(ids: pa.Array) -> pa.Array:
-        ids = pc.replace_substring_regex(ids, "[^ -~]+", "?") if garbled else ids
-        ids = pc.replace_substring_regex(pc.utf8_lower(ids), "[\\s\u00a0\u202f'\"=]|^0+\\B", "")
-        return pc.replace_substring_regex(ids, r"[.,](\d{3})", r"\1")
 
-    found = locate(skeleton(unknown), skeleton(known))
+def lookalike(unknown: pa.Array, known: pa.Array, garbled: bool = False) -> Sequence[str]:
+    """An unknown id and a known one with the same `skeleton`, or nothing."""
+    found = locate(skeleton(unknown, garbled), skeleton(known, garbled))
     first = int(np.argmax(found >= 0))
     return (unknown[first].as_py(), known[found[first]].as_py()) if found[first] >= 0 else ()

@@ -8,6 +8,10 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from analysis.errors import InputError
 from monospill.inputs.wording import nearest
 
+Keys = Mapping[str, Any]
+UNDECIDED = "?"
+"""What a draft holds where the user has yet to choose."""
+
 
 class Section(BaseModel):
     """The keys of one table of a study file."""
@@ -34,7 +38,19 @@ def require_known(section: str, keys: Collection[str], valid: Collection[str], b
             )
 
 
-def as_list(value: object) -> object:
+def open_keys(document: Keys) -> list[str]:
+    """The keys of a study file that are still undecided."""
+    sections = {name: keys for name, keys in document.items() if isinstance(keys, Mapping)}
+    return [
+        f"[{name}] {key}" for name, keys in sections.items() for key in keys if keys[key] in (UNDECIDED, [UNDECIDED])
+    ]
+
+
+def only(keys: Keys, names: Collection[str]) -> dict[str, Any]:
+    return {key: keys[key] for key in keys if key in names}
+
+
+def as_list(value: object) -> list[Any]:
     """Let one value stand for a list of one."""
     return value if isinstance(value, list) else [value]
 

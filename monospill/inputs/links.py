@@ -114,7 +114,7 @@ def _default_ends(table: Table, keys: LinkKeys) -> tuple[str | int, list[str | i
         if matching(source, table.names) and matching(target, table.names):
             return source, [target]
     measures = {_column(table, key, role).place for role in ("distance", "weight") if (key := getattr(keys, role))}
-    free = [place + 1 for place in range(len(table.names)) if place not in measures]
+    free = [column.place + 1 for column in table if column.place not in measures]
     if len(free) == 3 and not table.has_header:
         warn(f"{table.origin.name}: the first two columns were read as links, and the third was not used.")
     elif len(free) != 2:
@@ -134,11 +134,17 @@ def _positions(column: Column, keys: LinkKeys, ids: pa.Array, missing: Sequence[
     unknown = np.flatnonzero(found == UNKNOWN)
     found[unknown[mask(is_missing_word(text.take(unknown)))]] = BLANK
     if keys.unknown_units == "error" and (found == UNKNOWN).any():
-        fix = _respelling(column, found == UNKNOWN, ids) or (
-            'Add them to it, or set unknown_units = "drop" under [network] to leave their links out.'
-        )
+        outsiders = 'Add them to it, or set unknown_units = "drop" under [network] to leave their links out.'
+        fix = _respelling(column, found == UNKNOWN, ids) or (outsiders if (found >= 0).any() else _compare(ids))
         column.refuse(found == UNKNOWN, f"names units that are not in the units table. {fix}")
     return found
+
+
+def _compare(ids: pa.Array) -> str:
+    return (
+        f"The units' ids look like {quoted(ids[:3].to_pylist())}. Check [units] id, and [network] source and target. "
+        "A Stata file's ids are their labels, unless you set value_labels = false."
+    )
 
 
 def _respelling(column: Column, unknown: Bools, ids: pa.Array) -> str | None:
@@ -165,8 +171,8 @@ def _check_dropped(columns: list[Column], ends: list[Ints], kept: Bools, ids: pa
     total = sum(int((kept & (end >= UNKNOWN) & ((source == UNKNOWN) | (end == UNKNOWN))).sum()) for end in targets)
     if total and not any((kept & (source >= 0) & (end >= 0)).any() for end in targets):
         raise InputError(
-            f"{columns[0].table.origin.name}: no link joins two units of the units table. Its ids look like "
-            f"{quoted(strangers[:3])}, and the units' like {quoted(ids[:3].to_pylist())}. Check id, source and target."
+            f"{columns[0].table.origin.name}: no link joins two units of the units table, and it names "
+            f"{quoted(strangers[:3])}. {_compare(ids)}"
         )
     examples = quoted(list(dict.fromkeys(strangers))[:3])
     return [f"{counted(total, 'link')} with an unknown unit (such as {examples})"] if total else []

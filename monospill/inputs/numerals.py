@@ -1,5 +1,6 @@
 """Numbers as people write them: with either decimal mark, grouped thousands and words for a missing value."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.arrays import Floats
+from analysis.errors import InputError
 from monospill.inputs.table import Column, Table, blanked, is_text, mask
 
 MISSING_WORDS = pa.array(
@@ -55,10 +57,21 @@ def widened(cells: pa.Array) -> pa.Array:
 
 def parse_numbers(column: Column, missing: Sequence[float | str] = ()) -> Floats:
     """The column's numbers, NaN where one is missing. A cell that is no number, or could be two, is an error."""
+    require_plain_codes(column)
     cells = without_codes(column.cells, missing)
     if column.is_text:
         cells = _from_text(column, blanked(cells, is_missing_word(cells)))
     return widened(cells).to_numpy(zero_copy_only=False)
+
+
+def require_plain_codes(column: Column) -> None:
+    """Refuse the codes that Stata's `encode` makes of numbers stored as text: they show one number and hold another."""
+    for code, label in column.value_labels.items():
+        if re.fullmatch(r"-?\d+(\.\d+)?", label.strip()) and float(label) != code:
+            raise InputError(
+                f"{column.table.origin.name}: {column.name!r} holds {code:g} where its value label shows {label}. "
+                "Use decode and destring in Stata, or set value_labels = false if the stored values are meant."
+            )
 
 
 def looks_numeric(cells: pa.Array) -> Floats:
@@ -105,7 +118,7 @@ def _decimal_mark(column: Column, cells: pa.Array) -> str:
     misfits = _misfits(cells)
     column.refuse(
         misfits["."] & misfits[","],
-        "must hold numbers. Correct these cells. An outcome or covariate that is not known may be left blank.",
+        "must hold plain numbers. Correct these cells, or leave them blank if they are not known.",
     )
     if table.decimal:
         column.refuse(misfits[table.decimal], f'must hold numbers written as decimal = "{table.decimal}" says.')

@@ -3,6 +3,7 @@
 Nothing here names a file or the way one is written, so two loads of the same content give equal specs.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -153,6 +154,8 @@ class ExposureSpec(_Kinded):
             return self
         if any(low >= high for low, high in pairwise(self.cuts)) or (self.cuts[0] < 0 and self.kind != "function"):
             raise ValueError(f"cuts = {self.cuts} must rise, from 0 or above. A unit's level is the cuts it reaches.")
+        if self.kind == "count" and len({max(math.ceil(cut), 1) for cut in self.cuts}) < len(self.cuts):
+            raise ValueError(f"cuts = {self.cuts} leaves a level that no count is at. Level 0 needs no cut of its own.")
         if self.kind in ("share", "saturation") and self.cuts[-1] > 1:
             raise ValueError(f"cuts = {self.cuts} are shares, so at most 1. Write 0.25 for 25%.")
         if self.top not in (None, len(self.cuts)):
@@ -242,6 +245,11 @@ def _saturation(spec: ExposureSpec, design: DesignSpec, network: NetworkSpec | N
     cluster = spec.cluster or design.cluster
     if cluster is None:
         raise InputError("[exposure] kind = \"saturation\" needs the key 'cluster', since the design has none.")
+    if cluster == design.cluster and design.kind != "saturation":
+        raise InputError(
+            f"[exposure] cannot be the saturation of {cluster!r}, which the design assigns whole: no untreated unit "
+            "would ever be exposed. Give [exposure] a 'cluster' of larger groups, or use a network."
+        )
     cuts = spec.cuts
     if cuts is None and design.shares and cluster == design.cluster:
         cuts = [round((low + high) / 2, 12) for low, high in pairwise(sorted(design.shares))] or None

@@ -16,7 +16,7 @@ from analysis.arrays import Bools, Ints
 from analysis.errors import InputError
 from monospill.inputs.wording import SHOWN, listed, quoted, suggestion
 
-_SPACES = " \t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+SPACES = " \t\r\n\v\f\u00a0\u202f\u3000\u200e\u200f\ufeff" + "".join(map(chr, range(0x2000, 0x200C)))
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,10 @@ class Table:
         return Column(self, places[0])
 
     def __iter__(self) -> Iterator["Column"]:
-        return (Column(self, place) for place in range(len(self.names)))
+        """The columns, except any that have neither a name nor a value."""
+        for place, (name, cells) in enumerate(zip(self.names, self.columns, strict=True)):
+            if name or cells.null_count < len(cells) or not len(cells):
+                yield Column(self, place)
 
 
 @dataclass(frozen=True)
@@ -115,7 +118,7 @@ class Column:
 
 def folded(name: str) -> str:
     """A header without its letter case, and with one spelling of the gaps between words."""
-    return re.sub(r"[\s_\-]+", " ", unicodedata.normalize("NFKC", name).strip(_SPACES).casefold())
+    return re.sub(r"[\s_\-]+", " ", unicodedata.normalize("NFKC", name).strip(SPACES).casefold())
 
 
 def matching(name: str, names: Sequence[str]) -> list[int]:
@@ -151,7 +154,7 @@ def blanked(cells: pa.Array, blank: pa.Array) -> pa.Array:
 
 
 def trimmed(cells: pa.Array) -> pa.Array:
-    cells = pc.utf8_trim(cells, _SPACES)
+    cells = pc.utf8_trim(cells, SPACES)
     return blanked(cells, pc.equal(cells, ""))
 
 
@@ -193,7 +196,7 @@ def plain_cells(values: Any) -> pa.Array:
 
 
 def frame_table(frame: pd.DataFrame, origin: Origin) -> Table:
-    names = [str(name).strip(_SPACES) for name in frame.columns]
+    names = [str(name).strip(SPACES) for name in frame.columns]
     return Table(origin, names, [plain_cells(frame.iloc[:, place]) for place in range(len(names))])
 
 

@@ -11,7 +11,7 @@ from analysis.arrays import Floats, Ints
 from analysis.errors import InputError
 from analysis.limits import MAX_UNITS, require_at_most
 from monospill.inputs.flags import NEITHER, flag_codes, parse_flags
-from monospill.inputs.ids import canonical_order, id_text
+from monospill.inputs.ids import canonical_order, id_text, skeleton
 from monospill.inputs.numerals import is_missing_word, looks_numeric, parse_numbers, without_codes
 from monospill.inputs.spec import StudySpec
 from monospill.inputs.table import Column, Table, blanked, mask, unique_names
@@ -110,6 +110,13 @@ def _groups(column: Column, key: str) -> pa.Array:
             f"{column.table.origin.name}: {quoted(pc.unique(names.filter(worded)).to_pylist())} in {column.name!r} "
             f"({counted(total, 'unit')}) was read as the name of a group, not as a missing value."
         )
+    distinct = pc.unique(names)
+    alike = skeleton(distinct).dictionary_encode().indices.to_numpy()
+    if len(twins := distinct.filter(alike == np.argmax(np.bincount(alike)))) > 1:
+        warn(
+            f"{column.table.origin.name}: {quoted(twins.to_pylist())} in {column.name!r} were read as different "
+            "groups. If they are one, spell them alike."
+        )
     whole = _whole_numbers(names)
     return names if whole is None else whole
 
@@ -121,7 +128,8 @@ def _covariate(column: Column, missing: Codes) -> pa.Array:
     if column.is_text:
         cells = without_codes(column.cells, missing)
         numeric = looks_numeric(pc.unique(cells))
-        if (numeric == 0).sum() >= max((numeric == 1).sum(), 1) or (numeric == 1).sum() < 3 * (numeric == 0).any():
+        words, numbers = (numeric == 0).sum(), (numeric == 1).sum()
+        if words and numbers <= max(words, 2):
             return blanked(cells, pc.and_(is_missing_word(cells), pc.not_equal(pc.ascii_lower(cells), "none")))
     return pa.array(measurements(column, missing), from_pandas=True)
 

@@ -1,0 +1,121 @@
+"""`monospill init`: draft a study file from a user's tables."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+_UNITS, _NETWORK, _DESIGN = "Units", "Network", "Design"
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(init)
+
+
+def _option(help: str, panel: str, metavar: str = "COLUMN", *names: str) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+def init(
+    units: Annotated[Path, typer.Argument(help="The table of units.")],
+    network: Annotated[Path | None, typer.Argument(help="The list of links, or a GraphML file.")] = None,
+    out: Annotated[Path, typer.Option(help="The study file to write.")] = Path("study.toml"),
+    force: Annotated[bool, typer.Option("--force", help="Overwrite that file if it exists.")] = False,
+    name: Annotated[str | None, typer.Option(help="The study's name. By default that of the units' file.")] = None,
+    id: Annotated[str | None, _option("The column that names each unit.", _UNITS)] = None,
+    treatment: Annotated[str | None, _option("Who was assigned to treatment.", _UNITS)] = None,
+    outcome: Annotated[list[str] | None, _option("An outcome. Repeat for several.", _UNITS)] = None,
+    eligible: Annotated[str | None, _option("0/1: who may be a focal unit.", _UNITS)] = None,
+    source: Annotated[str | None, _option("The unit that is exposed.", _NETWORK)] = None,
+    target: Annotated[list[str] | None, _option("Its neighbour. Repeat for several columns.", _NETWORK)] = None,
+    directed: Annotated[
+        bool | None, _option("Whether only the source is exposed.", _NETWORK, "", "--directed/--undirected")
+    ] = None,
+    unknown_units: Annotated[str | None, _option("What to do with links to outsiders.", _NETWORK, "error|drop")] = None,
+    distance: Annotated[str | None, _option("The distance between a link's ends.", _NETWORK)] = None,
+    radius: Annotated[float | None, _option("How far apart neighbours are at most.", _NETWORK, "NUMBER")] = None,
+    design: Annotated[str | None, _option("complete, bernoulli, saturation or matrix.", _DESIGN, "KIND")] = None,
+    block: Annotated[str | None, _option("The blocks of a complete design.", _DESIGN)] = None,
+    no_blocks: Annotated[bool, _option("The complete design had no blocks.", _DESIGN, "", "--no-blocks")] = False,
+    cluster: Annotated[str | None, _option("The clusters.", _DESIGN)] = None,
+    probability: Annotated[
+        str | None, _option("A Bernoulli design's chance of treatment.", _DESIGN, "P|COLUMN")
+    ] = None,
+    top: Annotated[int | None, _option("The highest level of exposure.", _DESIGN, "N")] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Any other key, such as units.sheet=Wave2. Repeats."),
+    ] = None,
+) -> None:
+    """Draft a commented study file from your tables. It never guesses the design."""
+    from analysis.errors import InputError
+    from monospill.inputs.draft import draft_study
+
+    if out.exists() and not force:
+        raise InputError(f"{out} exists already. Choose another file with --out, or overwrite it with --force.")
+    if out.suffix.lower() != ".toml":
+        raise InputError(f"--out {out} must end in .toml.")
+    if no_blocks and (block is not None or design != "complete"):
+        raise InputError("--no-blocks goes with --design complete, and without --block.")
+    targets = [_value(column, int) for column in target or ()]
+    chosen: dict[str, dict[str, Any]] = {
+        "units": {"id": id, "treatment": treatment, "outcomes": outcome or None, "eligible": eligible},
+        "network": {
+            "source": _value(source, int),
+            "target": targets[0] if len(targets) == 1 else targets or None,
+            "directed": directed,
+            "unknown_units": unknown_units,
+            "distance": _value(distance, int),
+            "radius": radius,
+        },
+        "design": {
+            "kind": design,
+            "block": False if no_blocks else block,
+            "cluster": cluster,
+            "probability": _value(probability, float),
+        },
+        "exposure": {"top": top},
+    }
+    for setting in settings or ():
+        path, equals, value = setting.partition("=")
+        section, _, key = path.strip().partition(".")
+        if not equals or section not in chosen or not key.isidentifier():
+            raise InputError(f"--set {setting} must be SECTION.KEY=VALUE, with a section among {', '.join(chosen)}.")
+        chosen[section][key] = _value(value, str | int | float | list | dict)
+    given = {section: {k: v for k, v in keys.items() if v is not None} for section, keys in chosen.items()}
+
+    text = draft_study(name or units.name.partition(".")[0], units, network, out.parent, given)
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{out} cannot be written: {error.strerror}.") from None
+    _say_what_is_next(out, text)
+
+
+def _value(text: str | None, wanted: Any) -> Any:
+    """The text as a TOML value where it is one of the wanted type, and otherwise as it is."""
+    import tomllib
+
+    try:
+        value = tomllib.loads(f"value = {'0' if str(text).startswith('.') else ''}{text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+    return value if isinstance(value, wanted) or (wanted is float and isinstance(value, int)) else text
+
+
+def _say_what_is_next(out: Path, text: str) -> None:
+    import shlex
+    import tomllib
+
+    from monospill.inputs.keys import UNDECIDED, open_keys
+    from monospill.studyfile import read_study
+
+    typer.echo(f"Wrote {out}.")
+    if undecided := open_keys(tomllib.loads(text)):
+        typer.echo(f'Open it and replace each "{UNDECIDED}". The comment above it lists the choices.')
+        typer.echo("\n".join(f"  {key}" for key in undecided))
+        typer.echo(f"Then run: monospill test {shlex.quote(str(out))}")
+    else:
+        study = read_study(out)
+        typer.echo(f"{study!r}\nNext: monospill {'test' if study.outcomes else 'plan'} {shlex.quote(str(out))}")

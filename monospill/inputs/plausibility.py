@@ -1,0 +1,39 @@
+"""Warnings for an assignment that the stated design could have drawn, but almost surely did not."""
+
+import numpy as np
+
+from analysis.arrays import Bools
+from analysis.designs import Bernoulli, Design, Matrix
+from monospill.inputs.wording import counted, warn
+
+_DRAWS_TO_JUDGE = 100
+
+
+def warn_if_unlikely(design: Design, z: Bools) -> None:
+    if isinstance(design, Bernoulli):
+        found = _against_coins(design, z)
+    elif isinstance(design, Matrix) and len(design.packed) >= _DRAWS_TO_JUDGE:
+        found = _against_draws(design, z)
+    else:
+        return
+    if found:
+        warn(f"{found}. Check the treatment and the design: a test is valid only under the design that was used.")
+
+
+def _against_coins(design: Bernoulli, z: Bools) -> str | None:
+    chances, treated = design.probability[design.representative], int(z[design.representative].sum())
+    expected, gap = chances.sum(), abs(treated - chances.sum())
+    # Bernstein's inequality: under the design, a gap this wide has a chance below one in 100,000.
+    if gap**2 <= 2 * np.log(2e5) * ((chances * (1 - chances)).sum() + gap / 3):
+        return None
+    what = counted(treated, "cluster" if design.clustered else "unit")
+    return f"The treatment has {what} treated, where the design's probabilities give about {expected:,.0f}"
+
+
+def _against_draws(design: Matrix, z: Bools) -> str | None:
+    totals = np.unique(np.bitwise_count(design.packed).sum(axis=1))
+    if len(totals) == 1 and totals[0] != z.sum():
+        return f"Every draw of the design's matrix treats {totals[0]:,} units, and the treatment has {z.sum():,}"
+    if alone := int((design.probabilities() == ~z).sum()):
+        return f"No draw of the design's matrix gives {counted(alone, 'unit')} the treatment that was observed"
+    return None
