@@ -23,10 +23,10 @@ class Request:
     z: Bools
     outcomes: Sequence[Outcome]
     questions: Sequence[Question]
-    contrasts: Sequence[int]
-    draws: int | None = 10_000
+    draws: int | None
     """`None` lists the reference set."""
-    seed: int = 0
+    seed: int
+    contrasts: Sequence[int] = ()
     split: bool = True
     """Whether each contrast holds what the earlier ones used, so that Fisher's rule and its kin are valid."""
     adjustment: Adjustment | None = None

@@ -15,6 +15,8 @@ from analysis.biclique.graph import Bits, NullExposureGraph, pack
 
 HALF_WORTH = 60
 """A biclique with this many distinct assignments counts for half of its information: few allow no small p."""
+STRIDE = 0.15
+"""Rows that cost few assignments are added together, until they cost about this share of them."""
 
 
 class Biclique(NamedTuple):
@@ -54,7 +56,10 @@ def _grow(graph: NullExposureGraph, assignments: Bits) -> Biclique | None:
         if inside.all() or (size < HALF_WORTH and worth < 0.8 * best_worth):
             return best
         outside = np.flatnonzero(~inside)
-        assignments = active[outside[np.argmax(information[outside] / np.log(size / kept[outside]))]].copy()
+        cost = np.log(size / kept[outside])
+        order = np.argsort(cost / information[outside], kind="stable")
+        taken = order[: max(1, np.searchsorted(np.cumsum(cost[order]), STRIDE))]
+        assignments = np.bitwise_and.reduce(active[outside[taken]], axis=0)
         active &= assignments
         high &= assignments
 

@@ -1,0 +1,6 @@
+"""`python -m monospill`."""
+
+from monospill.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""`monospill test` and `monospill plan`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from monospill.cli.common import (
+    TEST_ONLY,
+    Json,
+    NoStore,
+    PlanFile,
+    Scheduler,
+    Store,
+    StudyArgument,
+    StudyVersion,
+    Workers,
+    opened_study,
+    option,
+    resolved,
+    with_test_options,
+)
+
+
+def register(app: typer.Typer) -> None:
+    app.command("test")(run_test)
+    app.command("plan")(write_plan)
+
+
+@with_test_options()
+def run_test(
+    study: StudyArgument,
+    options: dict[str, Any],
+    plan: PlanFile = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    version: StudyVersion = None,
+    store: Store = None,
+    no_store: NoStore = False,
+    as_json: Json = False,
+) -> None:
+    """Test whether spillovers are monotone, and store the run."""
+    from dataclasses import replace
+
+    from monospill import testing
+    from monospill.options import Options
+    from monospill.plan import read_plan
+    from monospill.terminal import show, show_json
+
+    # Faults in the options are found before a study is loaded.
+    testing.parse_statistics(Options(**{k: v for k, v in options.items() if k != "eligible_query"}).statistic)
+    given_plan = None if plan is None else read_plan(plan)
+    with opened_study(study, store, no_store, version) as (found, repository):
+        result = testing.run_test(
+            found, Options(**resolved(options, found, repository)), given_plan, workers, scheduler
+        )
+        if repository is not None and not no_store:
+            result = replace(result, run=repository.save_run(found, result))
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        show(str(result))
+
+
+@with_test_options(without=TEST_ONLY)
+def write_plan(
+    study: StudyArgument,
+    options: dict[str, Any],
+    out: Annotated[Path, option("The file to write. Default: plan.json.", "FILE")] = Path("plan.json"),
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    version: StudyVersion = None,
+    store: Store = None,
+    no_store: NoStore = False,
+) -> None:
+    """Fix a plan. It needs no treatments or outcomes, so it can be registered before the experiment."""
+    from monospill.planning import make_plan
+    from monospill.terminal import safe, show
+
+    with opened_study(study, store, no_store, version) as (found, repository):
+        plan = make_plan(found, workers=workers, scheduler=scheduler, **resolved(options, found, repository))
+    plan.write(out)
+    show(safe(f"{str(plan).strip('<>')}. Written to {out}."))
