@@ -42,7 +42,7 @@ def as_utf8(data: bytes, name: str, encoding: str | None, words: list[str]) -> t
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{name}, line {line}: the text is not valid {encoding}. Set 'encoding', or save the file as UTF-8."
+            f"{name}, line {line}: the text is not valid {encoding}. Mend it, or save the file as UTF-8."
         ) from None
     data = data.rstrip(b"\x1a\x00")
     if b"\x00" in data:

@@ -219,7 +219,7 @@ def _carefully(body: _Text, header: Sequence[str], expected: Expected) -> tuple[
     while named and not header[named - 1].strip():
         named -= 1
     rows: list[list[str]] = []
-    lines, short = [], []
+    lines, short, long, lengths = [], [], [], set()
     for line, row in _content(body, width, expected, strict=True):
         if filled(row[width:]):
             raise InputError(
@@ -228,9 +228,17 @@ def _carefully(body: _Text, header: Sequence[str], expected: Expected) -> tuple[
             )
         if len(row) < named:
             short.append(len(rows))
+        if len(row) > width and filled(row) == width:
+            long.append(len(rows))
+        lengths.add(len(row))
         lines.append(line)
         rows.append(row + [""] * (width - len(row)))
     origin = Origin(body.name, "line", np.array(lines).__getitem__)
+    if long and len(lengths) > 1:
+        warn(
+            f"{origin.at(np.array(long))}: more separators than in other rows, with nothing after them. "
+            f"If a value there holds {body.separator!r}, put quotation marks around it."
+        )
     if short and expected.ids is None:
         if body.separator == " ":
             raise InputError(

@@ -14,7 +14,7 @@ from analysis.errors import InputError
 from monospill.inputs.ids import id_text, locate
 from monospill.inputs.keys import Section
 from monospill.inputs.numerals import looks_numeric
-from monospill.inputs.table import SPACES, Origin, folded, lone_column
+from monospill.inputs.table import SPACES, Column, Origin, folded, lone_column
 from monospill.inputs.wording import warn
 
 SEARCHED_ROWS = 200
@@ -28,7 +28,7 @@ class FileKeys(Section):
     encoding: str | None = None
     separator: Annotated[str, Field(pattern=r'^[^"\r\n[:alnum:][:^ascii:]]$')] | None = None
     decimal: Literal[".", ","] | None = None
-    header_row: Annotated[int, Field(ge=0)] | None = None
+    header_row: Annotated[int, Field(ge=0, le=100_000)] | None = None
     sheet: str | None = None
     value_labels: bool | None = None
 
@@ -78,9 +78,10 @@ def best_match(rows: Sequence[Row], expected: Expected) -> tuple[int, int]:
     """How many expected names the likeliest header has, and which row that is."""
 
     def likeness(place: int) -> tuple[int, bool, bool, bool]:
-        row, following = rows[place], next((later for later in rows[place + 1 :] if filled(later)), [])
+        row = rows[place]
         if not (found := expected.found_in(row)):
             return 0, False, False, False
+        following = next((later for later in rows[place + 1 :] if filled(later)), [])
         return found, not expected.is_comment(row[0]), filled(row) > 1, len(row) == len(following)
 
     place = max(range(len(rows)), key=likeness, default=0)
@@ -103,33 +104,48 @@ def find_header(
         raise InputError(f"{name} is empty.")
     if keys.header_row == 0:
         return content[0], False
+    if expected.ids is not None:
+        return _start_of_links(rows, content, expected.ids, name, may_lack_header=not expected.names)
+    # Titles fill one cell, or a few of many.
     widths = [filled(rows[place]) for place in content]
-    # Titles fill one cell, or a few of many. A list of nominations may fill few on any row.
-    least = min(max(widths), 2 if expected.ids is not None else max(2, int(np.median(widths)) // 2 + 1))
-    for place, width in zip(content, widths, strict=True):
-        if expected.ids is not None and not expected.names and _is_link(rows[place], expected.ids, name):
+    least = min(max(widths), max(2, int(np.median(widths)) // 2 + 1))
+    return next(place for place, width in zip(content, widths, strict=True) if width >= least), True
+
+
+def _start_of_links(
+    rows: Sequence[Row], content: list[int], ids: pa.Array, name: str, may_lack_header: bool
+) -> tuple[int, bool]:
+    wide = [place for place in content if filled(rows[place]) > 1]
+    for number, place in enumerate(wide):
+        if may_lack_header and _is_link(rows[place], ids):
+            _question_first_link(rows[place], name)
             return place, False
-        if width >= least and (expected.ids is None or not _is_title(rows, content, place)):
+        below = wide[number + 1 :]
+        if not below:
+            return place, True
+        # A title is unlike the rows below it, or stands apart from the header that follows.
+        stands_apart = below[0] > place + 1 and not _is_link(rows[below[0]], ids)
+        if len(rows[place]) in {len(rows[later]) for later in below} and not stands_apart:
             return place, True
     return content[0], True
 
 
-def _is_title(rows: Sequence[Row], content: list[int], place: int) -> bool:
-    """Whether there are rows below this one, and none is as wide."""
-    widths = {len(rows[later]) for later in content if later > place}
-    return bool(widths) and len(rows[place]) not in widths
+def _ends(row: Row) -> Column:
+    return lone_column([cell for cell in row if cell.strip()][:2], "the first row", Origin("The list of links"))
 
 
-def _is_link(row: Row, ids: pa.Array, name: str) -> bool:
-    """Whether the first row of a list whose columns were not named is a link, and so not a header."""
+def _is_link(row: Row, ids: pa.Array) -> bool:
+    ends = _ends(row)
+    return bool((looks_numeric(ends.cells) == 1).all() or (locate(id_text(ends), ids) >= 0).any())
+
+
+def _question_first_link(row: Row, name: str) -> None:
+    """A spreadsheet usually has a header, which may happen to look like a link."""
+    if not re.search(r"(?i)\.(csv|xlsx)\b", name):
+        return
     cells = [cell.strip() for cell in row if cell.strip()]
-    column = lone_column(cells[:2], "the first row", Origin(name))
-    numbers = bool((looks_numeric(column.cells) == 1).all())
-    known = int((locate(id_text(column), ids) >= 0).sum())
-    if re.search(r"(?i)\.(csv|xlsx)\b", name):
-        choice = "Under [network], set header_row = 0 if it is a link, and header_row = 1 if it is a header."
-        if cells in (["0", "1"], ["0", "1", "2"]):
-            raise InputError(f"{name} starts with {', '.join(cells)}, a link or a header of column numbers. {choice}")
-        if known and not numbers:
-            warn(f"{name} starts with {', '.join(cells)}, which was read as a link. {choice}")
-    return len(cells) > 1 and (numbers or known > 0)
+    choice = "Under [network], set header_row = 0 if it is a link, and header_row = 1 if it is a header."
+    if cells in (["0", "1"], ["0", "1", "2"]):
+        raise InputError(f"{name} starts with {', '.join(cells)}, a link or a header of column numbers. {choice}")
+    if not (looks_numeric(_ends(row).cells) == 1).all():
+        warn(f"{name} starts with {', '.join(cells)}, which was read as a link. {choice}")

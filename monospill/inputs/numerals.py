@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from analysis.arrays import Floats
+from analysis.arrays import Bools, Floats
 from analysis.errors import InputError
 from monospill.inputs.table import Column, Table, blanked, is_text, mask
+from monospill.inputs.wording import warn
 
 MISSING_WORDS = pa.array(
     ["na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", "\\n", "."]
@@ -90,8 +91,7 @@ def _unadorned(cells: pa.Array) -> tuple[pa.Array, bool]:
 
 
 def _from_text(column: Column, cells: pa.Array) -> pa.Array:
-    table = column.table
-    if table.decimal != "," and not _could_group_by_dots(cells):
+    if column.table.decimal != "," and not _could_group_by_dots(cells):
         try:
             return cells.cast(pa.float64())
         except pa.ArrowInvalid:
@@ -109,7 +109,7 @@ def _could_group_by_dots(cells: pa.Array) -> bool:
     return bool(pc.all(pc.match_substring_regex(dotted, _pattern(","))).as_py())
 
 
-def _misfits(cells: pa.Array) -> dict[str, np.ndarray]:
+def _misfits(cells: pa.Array) -> dict[str, Bools]:
     return {mark: mask(pc.invert(pc.match_substring_regex(cells, _pattern(mark)))) for mark in _OTHER_MARK}
 
 
@@ -128,17 +128,26 @@ def _decimal_mark(column: Column, cells: pa.Array) -> str:
     marked = mask(pc.match_substring_regex(cells, "[.,]"))
     if misfits[_OTHER_MARK[fewer]].any() or not marked.any():
         return fewer
-    shown = _marks_shown(table)
-    dots = bool(pc.any(pc.match_substring(cells, ".")).as_py())
-    if dots and table.separator != ";" and shown != {","}:
-        return "."
-    if len(shown) != 1:
-        column.refuse(
-            marked,
-            "is ambiguous: the mark could be a decimal mark or could group thousands. "
-            'Set decimal = "." or decimal = "," beside the file in the study file, or give the column as numbers.',
-        )
-    return shown.pop()
+    return _settle(column, cells, marked)
+
+
+def _settle(column: Column, cells: pa.Array, marked: Bools) -> str:
+    """The decimal mark of a column like 1.250, where the mark is always followed by three digits."""
+    table, shown = column.table, _marks_shown(column.table)
+    if len(shown) == 1:
+        return shown.pop()
+    mark = "." if pc.any(pc.match_substring(cells, ".")).as_py() else ","
+    bare = bool((~marked & mask(pc.not_equal(cells, "0"))).any())
+    # Whatever writes the last zero of 1.250 as a decimal would also write 980 as 980.000.
+    grouped = bare and bool((marked & mask(pc.ends_with(cells, "0"))).any())
+    if mark == "." and table.separator != ";" and not grouped:
+        return mark
+    fix = 'Set decimal = "." or decimal = "," beside the file in the study file'
+    if table.separator != ";" or bare:
+        column.refuse(marked, f"is ambiguous: the mark could be a decimal mark or could group thousands. {fix}.")
+    example = cells.filter(marked)[0].as_py()
+    warn(f"{table.origin.name}: in {column.name!r}, as in {example}, {mark!r} was read as the decimal mark. {fix}.")
+    return mark
 
 
 def _marks_shown(table: Table) -> set[str]:

@@ -1,5 +1,6 @@
 """The units table: each column typed by its role, and the rows put in canonical order."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.arrays import Floats, Ints
-from analysis.errors import InputError
+from analysis.errors import InputError, MonospillWarning
 from analysis.limits import MAX_UNITS, require_at_most
-from monospill.inputs.flags import NEITHER, flag_codes, parse_flags
+from monospill.inputs.flags import NEITHER, flag_codes, flag_of, parse_flags
 from monospill.inputs.ids import canonical_order, id_text, skeleton
 from monospill.inputs.numerals import is_missing_word, looks_numeric, parse_numbers, without_codes
 from monospill.inputs.spec import StudySpec
@@ -89,11 +90,13 @@ def measurements(column: Column, missing: Codes = ()) -> Floats:
             return np.where(absent, np.nan, codes)
     values = parse_numbers(column, missing)
     column.refuse(np.isinf(values), "must be finite. Correct these cells, or leave them blank if they are not known.")
-    special = [f"{code:g} = {label}" for code, label in column.value_labels.items() if code in values]
-    if special and column.labelled() is None:
+    labelled = {code: label for code, label in column.value_labels.items() if code in values}
+    is_flag = bool(np.isin(values[~np.isnan(values)], (0, 1)).all()) if labelled else False
+    if labelled and not (is_flag and all(flag_of(label) in (NEITHER, code) for code, label in labelled.items())):
+        coding = quoted([f"{code:g} = {label}" for code, label in labelled.items()], most=12)
         warn(
-            f"{column.table.origin.name}: the labelled values {quoted(special)} of {column.name!r} count as "
-            "numbers. If they stand for a missing answer, list them in [units] missing."
+            f"{column.table.origin.name}: the labelled values {coding} of {column.name!r} count as those numbers. "
+            "Check their order, and list any that stand for a missing answer in [units] missing."
         )
     return values
 
@@ -158,6 +161,7 @@ def inferred(column: Column) -> pa.Array:
     elif pa.types.is_integer(cells.type):
         return cells
     try:
-        return pa.array(parse_numbers(column), from_pandas=True)
+        with warnings.catch_warnings(action="ignore", category=MonospillWarning):
+            return pa.array(parse_numbers(column), from_pandas=True)
     except InputError:
         return column.cells

@@ -139,6 +139,14 @@ def test_a_labelled_code_among_measurements_is_pointed_out(tmp_path):
     assert content(read(tmp_path, units=keys | {"missing": -99})) == CLEAN
 
 
+def test_an_outcome_whose_yes_is_the_lower_code_is_pointed_out(tmp_path):
+    assert (
+        read(tmp_path, units=stata(tmp_path, {"income": {0: "no", 1: "yes"}}, income=[0, 1] * 4)).units.income[1] == 1
+    )
+    with warned("'1 = yes', '2 = no' of 'income' count as those numbers"):
+        read(tmp_path, units=stata(tmp_path, {"income": {1: "yes", 2: "no"}}, income=[1, 2] * 4))
+
+
 def test_single_precision_is_read_as_shown_and_refused_for_long_ids(tmp_path):
     assert set(read(tmp_path, units=stata(tmp_path, {}, income=np.float32(0.1))).units.income) == {0.1}
     with refused("observations 1.*last digits may be lost"):

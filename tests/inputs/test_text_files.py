@@ -158,6 +158,7 @@ def test_numbers_as_people_write_them(tmp_path, values, separator, keys, expecte
         (["1.234", "2"], ";", r"line 2 \('1.234'\).*ambiguous.*decimal"),
         (["1,234", "2"], ",", "ambiguous"),
         (["1,234", "2"], "\t", "ambiguous"),
+        (["1.250", "980"], "\t", "ambiguous"),
         (["1.5", "2.5", "3,5"], ";", r"line 4 \('3,5'\).*mixes"),
         (["1", "about 3"], ",", r"line 3 \('about 3'\)"),
         (["1", "#DIV/0!"], ",", "plain numbers"),
@@ -168,6 +169,16 @@ def test_numbers_as_people_write_them(tmp_path, values, separator, keys, expecte
 def test_a_doubtful_number_is_refused(tmp_path, values, separator, cause):
     with refused(cause):
         incomes(tmp_path, values, separator)
+
+
+def test_three_decimals_throughout_are_read_aloud(tmp_path):
+    with warned("as in 1,250, ',' was read as the decimal mark"):
+        assert incomes(tmp_path, ["1,250", "12,875"], ";") == [1.25, 12.875]
+
+
+def test_an_unquoted_comma_that_a_blank_would_hide_is_pointed_out(tmp_path):
+    with warned("line 3: more separators than in other rows"):
+        read(tmp_path, UNITS.replace("980.75,41", "980,75,"))
 
 
 def test_another_column_settles_the_decimal_mark(tmp_path):
