@@ -11,6 +11,7 @@ from analysis.comparison import Question
 from analysis.experiment import Experiment
 from analysis.modules.test import module_test
 from analysis.request import Findings, Request
+from analysis.statistics import Statistic
 from analysis.switch.test import Joint, joint_question, switch_test
 from analysis.tally import Answer
 
@@ -46,13 +47,13 @@ class Procedure:
         joint = cast(Joint, self.rule) if self.rule in JOINT_RULES else None
         return switch_test(experiment, self.switches, request, joint)
 
-    def rule_for(self, question: Question) -> str:
+    def rule_for(self, statistic: Statistic) -> str:
         """The switch test's joint statistics are not defined on ranks, so those fall back on Bonferroni's rule."""
-        return "bonferroni" if self.rule in JOINT_RULES and not question.statistic.on_outcomes else self.rule
+        return "bonferroni" if self.rule in JOINT_RULES and not statistic.on_outcomes else self.rule
 
     def combined(self, findings: Findings, question: Question) -> Answer:
         """The answer about the whole null. A contrast that the plan leaves empty takes no part."""
-        rule = self.rule_for(question)
+        rule = self.rule_for(question.statistic)
         if rule in JOINT_RULES:
             return findings.joint[joint_question(question)]
         planned = [finding for finding in findings.contrasts if finding.eligible]

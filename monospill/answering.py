@@ -103,7 +103,7 @@ def _monotone(asked: Asked, procedure: Procedure, questions: list[Question]) -> 
             }
         yield asked.result(
             question,
-            combine=procedure.rule_for(question) if asked.setting.options.contrast is None else None,
+            combine=procedure.rule_for(question.statistic) if asked.setting.options.contrast is None else None,
             p_value=whole.p_value,
             smallest_p=whole.smallest_p,
             contrasts=asked.contrasts(findings, question, bounded=True),

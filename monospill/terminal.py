@@ -1,6 +1,7 @@
 """Results and tables as text for a terminal. A user's text is shown, never interpreted."""
 
 import json
+import math
 import shutil
 import sys
 import textwrap
@@ -12,6 +13,7 @@ from rich.cells import cell_len
 
 if TYPE_CHECKING:
     from monospill.result import Result
+    from monospill.simulation import PowerResult
 
 WIDEST = 100
 
@@ -76,6 +78,32 @@ def result_text(result: "Result") -> str:
     if result.correlation:
         blocks.append(paragraph(correlation_meaning(dict(result.correlation))))
     return "\n\n".join(blocks)
+
+
+def power_text(result: "PowerResult") -> str:
+    frame = result.to_frame()
+    baseline = (
+        " The baseline is Gamma with shape {:.4g} and scale {:.4g}.".format(*result.gamma) if result.gamma else ""
+    )
+    blocks = [
+        paragraph(
+            f"Study {result.study}: how often the null ({result.null}) is rejected at the {100 * result.alpha:g}% level, "
+            f"in % of {result.replications:,} simulated experiments, ± the Monte Carlo error.{baseline}"
+        )
+    ]
+    steps = {column: int(column.removeprefix("contrast_")) for column in frame if column.startswith("contrast_")}
+    header = ["Test", "Effect", "Rejected", *(f"{k} vs {k + 1}" for k in steps.values())]
+    for (dgp, confounding), part in frame.groupby(["dgp", "confounding"], sort=False, dropna=False):
+        rows = [
+            [test, f"{row['effect']:g}", f"{100 * row['power']:.1f} ± {100 * row['error']:.1f}"]
+            + ["" if math.isnan(row[column]) else f"{100 * row[column]:.1f}" for column in steps]
+            for test, same in part.groupby("test", sort=False)
+            for row in same.to_dict("records")
+        ]
+        strength = "" if math.isnan(confounding) else f", {'theta' if dgp == 'dgp3' else 'radius'} = {confounding:g}"
+        blocks += [safe(f"{dgp}{strength}"), table_text(header, rows)]
+    note = "At effect 0 the null is true, so that rate is the test's size. The regressions do not guarantee theirs."
+    return "\n\n".join([*blocks, paragraph(note)])
 
 
 def show(text: str) -> None:

@@ -97,7 +97,7 @@ def run_test(
     z = _treatment(setting)
     outcomes = _outcomes(setting)
     statistics = parse_statistics(options.statistic)
-    adjustment = _adjustment(setting)
+    adjustment = adjustment_for(setting)
     if plan is None:
         with progress("Planning", measured=False) if options.plans is None else nullcontext():
             plan = planned(setting, workers, scheduler)
@@ -169,7 +169,7 @@ def _outcomes(setting: Setting) -> dict[str, Outcome]:
     return {name: outcome.transformed(options.transform) for name, outcome in outcomes.items()}
 
 
-def _adjustment(setting: Setting) -> Adjustment | None:
+def adjustment_for(setting: Setting) -> Adjustment | None:
     adjust = setting.options.adjust
     if adjust == "none" or setting.method == "heuristic":
         return None
