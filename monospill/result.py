@@ -1,5 +1,6 @@
 """Results: one test for each outcome, null and statistic, with its contrasts."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,9 @@ from monospill.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+    from monospill.study import Study
 
 _PICTURES = {"units", "distribution", "tested_outcomes", "plan_p_values"}
 """Fields that a stored run keeps for its report, and that `to_dict` leaves out."""
@@ -152,6 +156,37 @@ class Result:
             "notes": list(self.notes),
             "version": self.version,
         }
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str | None:
+        """`to_frame` with the study, draws, seed and run, as CSV. It is written to `path`, or else returned."""
+        from monospill.reporting.exports import csv_text, written
+
+        return written(csv_text(self), path)
+
+    def to_latex(self, path: str | os.PathLike[str] | None = None) -> str | None:
+        """A LaTeX table for each test. It is written to `path`, or else returned."""
+        from monospill.reporting.exports import latex_text, written
+
+        return written(latex_text(self), path)
+
+    def to_html(self, study: "Study", path: str | os.PathLike[str] | None = None) -> str | None:
+        """The report on this result and the `study` that it tested. It is written to `path`, or else returned."""
+        from monospill.reporting.exports import written
+        from monospill.reporting.page import report_html
+        from monospill.reporting.run import Run
+
+        return written(report_html(Run.of(self, study)), path)
+
+    def plot(self) -> "Figure":
+        """Each randomization distribution with its observed value, and any bounds."""
+        from monospill.reporting.charts import result_figure
+
+        return result_figure(self)
+
+    def _repr_html_(self) -> str:
+        from monospill.reporting.rendering import notebook_html
+
+        return notebook_html(self)
 
     def __str__(self) -> str:
         from monospill.terminal import result_text

@@ -1,0 +1,94 @@
+"""`monospill report`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from analysis.errors import InputError
+from monospill.cli.common import Store, is_study_file, option
+from monospill.cli.listing import say
+
+if TYPE_CHECKING:
+    from monospill.repository import Repository
+
+DEFAULT_REPORT = Path("report.html")
+SUFFIXES = (".html", ".htm", ".csv", ".tex")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(report)
+
+
+def report(
+    run: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[RUN]",
+            help="A run's id or its start, or a study's name or file for its latest run. Default: the latest run.",
+        ),
+    ] = None,
+    out: Annotated[Path | None, option("An .html, .csv or .tex file. Default: report.html.", "FILE")] = None,
+    store: Store = None,
+) -> None:
+    """Write a run as one self-contained HTML page, or its results as CSV or LaTeX."""
+    from monospill import Repository
+    from monospill.reporting import exports
+    from monospill.reporting.run import declared_looks
+
+    if out is None and DEFAULT_REPORT.exists() and not is_report(DEFAULT_REPORT):
+        raise InputError(f"{DEFAULT_REPORT} is not a report of monospill's, so it was kept. Name a file with --out.")
+    out = out or DEFAULT_REPORT
+    if (suffix := out.suffix.lower()) not in SUFFIXES:
+        raise InputError(f"--out {out} must end in .html, .csv or .tex.")
+    with Repository(store) as repository:
+        result = repository.result(found := _run_named(repository, run))
+        if suffix in (".csv", ".tex"):
+            export = exports.csv_text if suffix == ".csv" else exports.latex_text
+            exports.written(export(result, declared_looks(repository.job_history(found))), out)
+        else:
+            write_page(repository, found, out)
+    say(f"Wrote {out}, for run {result.run} of {result.study!r}.")
+
+
+def write_page(repository: "Repository", run: str, path: Path) -> None:
+    from monospill.progress import progress
+    from monospill.reporting.exports import written
+    from monospill.reporting.page import report_html
+    from monospill.reporting.run import Run
+
+    with progress("Drawing", measured=False):
+        written(report_html(Run.stored(repository, run)), path)
+
+
+def is_report(path: Path, study: str | None = None) -> bool:
+    """Whether the file is one of our pages, and if `study` is given, a page of that study."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(1000).decode(errors="replace")
+    return '<meta name="generator" content="monospill">\n<title>' + (f"{study}: " if study else "") in start
+
+
+def _run_named(repository: "Repository", name: str | None) -> str:
+    """A study's name comes before the start of a run's id, which can always be given at greater length."""
+    from monospill.inputs.wording import suggestion
+
+    runs, studies = repository.runs(), list(repository.studies()["name"])
+    if name is not None and is_study_file(name) and name not in studies:
+        from monospill.studyfile import read_study
+
+        name = read_study(name).name
+    elif name is not None and name not in studies:
+        if name and runs["run"].str.startswith(name).any():
+            return name
+        raise InputError(
+            f"The store at {repository.address} has no run or study {name!r}.{suggestion(name, studies)} "
+            "`monospill runs` lists the runs."
+        )
+    if name is not None:
+        runs = runs[runs["study"] == name]
+    if runs.empty:
+        of = "" if name is None else f" of {name!r}"
+        raise InputError(f"The store at {repository.address} has no run{of} yet. `monospill test STUDY` makes one.")
+    return str(runs["run"].iloc[-1])

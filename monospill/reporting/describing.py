@@ -1,0 +1,101 @@
+"""The experiment in sentences: its design, its exposure and what was done to its outcomes."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from monospill.inputs.wording import counted
+from monospill.reporting.run import Run
+
+
+def joined(items: Iterable[object], word: str = "and") -> str:
+    *rest, last = map(str, items)
+    return f"{', '.join(rest)} {word} {last}" if rest else last
+
+
+def code_name(code: object) -> str:
+    return str(getattr(code, "__name__", type(code).__name__))
+
+
+def design_sentence(run: Run) -> str:
+    data = run.data
+    spec, design = data.spec.design, data.design
+    start = f"The experiment had {counted(data.size, 'unit')}, with {int(run.treated.sum()):,} treated"
+    if spec.kind in ("bernoulli", "complete") and not design.random.all():
+        start += f"; treatment was random for {int(design.random.sum()):,}"
+    assigned = f"whole clusters ({spec.cluster})" if spec.cluster else "units"
+    if spec.kind == "bernoulli":
+        chances = design.probabilities()[design.random]
+        low, high = (f"{x:.4g}" for x in (chances.min(initial=1), chances.max(initial=0)))
+        chance = f"probability {low}" if low == high else f"known probabilities from {low} to {high}"
+        how = f"assigned {assigned} independently" + f", with {chance}" * bool(len(chances))
+    elif spec.kind == "complete":
+        how = f"assigned {assigned} by complete randomization" + f" within blocks ({spec.block})" * bool(spec.block)
+    elif spec.kind == "saturation":
+        shares = joined((f"{100 * share:.4g}%" for share in spec.shares or ()), "or")
+        how = f"gave each cluster ({spec.cluster}) a random treated share of {shares}, and then drew its units"
+    elif spec.kind == "matrix":
+        how = "was represented by a supplied list of assignments, assumed to be independent draws from it"
+    else:
+        how = "was given as a program that draws assignments"
+    return f"{start}. The design {how}."
+
+
+def exposure_sentence(run: Run) -> str:
+    spec, network = run.data.spec.exposure, run.data.spec.network
+    what = {
+        "count": "its number of treated neighbours",
+        "share": "the treated share of its neighbours",
+        "weighted": "the total weight of its links to treated neighbours",
+        "saturation": f"the treated share of its cluster ({spec.cluster})",
+        "function": "a function of its neighbours' treatments",
+    }[spec.kind]
+    sentence = (
+        f"A unit's exposure was {what}, grouped into {len(run.result.levels)} levels ({'; '.join(run.result.levels)})."
+    )
+    if network is None:
+        return sentence
+    links = counted(run.data.network.link_count, "directed link" if run.data.network.directed else "link")
+    reach = ""
+    if network.radius is not None:
+        distance = f"{network.radius:g} metres" if network.latlon else f"a distance of {network.radius:g}"
+        reach = f", between units within {distance}"
+    hops = f", and a unit's neighbours were those within {spec.hops} links" * (spec.hops > 1)
+    return f"The network had {links}{reach}{hops}. {sentence}"
+
+
+def outcome_sentences(run: Run) -> list[str]:
+    """Eligibility, missing values, baselines, the transform and covariates, where the run had any."""
+    data, options, tests = run.data, run.result.options, run.result.results
+    outcomes = list(dict.fromkeys(test.outcome for test in tests))
+    eligible, sentences = run.setting.experiment.eligible, []
+    if not eligible.all():
+        sentences.append(
+            f"Only {counted(int(eligible.sum()), 'unit')} could be focal, a choice that must not depend on treatments "
+            "or outcomes."
+        )
+    if any(np.isnan(data.outcome(name)[0][eligible]).any() for name in outcomes):
+        sentences.append(
+            "Units with a missing outcome were not used, which assumes that missingness does not depend on anyone's "
+            "treatment."
+        )
+    baselines = data.spec.units.baselines
+    if pairs := [f"{baselines[name]} from {name}" for name in outcomes if name in baselines]:
+        sentences.append(f"We subtracted the baseline {joined(pairs)}.")
+    if options.transform is not None:
+        sentences.append(f"Outcomes were transformed by a non-decreasing function ({code_name(options.transform)}).")
+    if not data.spec.units.covariates or options.adjust == "none" or run.setting.method == "heuristic":
+        return sentences
+    fitted = [c.fitted_on is not None for test in tests for c in test.contrasts if c.focal_units]
+    covariates = joined(data.spec.units.covariates)
+    if fitted and not any(fitted):
+        return [*sentences, f"Outcomes were not adjusted for {covariates}: too few units could be fitted on."]
+    model = "linear regression" if options.adjust in (None, "linear") else f"model ({code_name(options.adjust)})"
+    # The median over random plans, a pair of steps and the top level do not record whether every fit was made.
+    certain = fitted and all(fitted) and not (options.diminishing or run.result.plan.settings.get("plans"))
+    where = "We" if certain else "Wherever there were enough units to fit it, we"
+    return [
+        *sentences,
+        f"{where} subtracted the predictions of a {model} on {covariates}, fitted only on untreated units whose "
+        "outcomes no redraw could change.",
+    ]

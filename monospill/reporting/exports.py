@@ -1,0 +1,99 @@
+"""Results as CSV and LaTeX, in which a user's text stays text."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from analysis.errors import InputError
+from monospill.meaning import NULLS, bounds_meaning
+from monospill.reporting.finding import Finding, cautions, findings
+from monospill.result import Result
+from monospill.terminal import safe
+
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
+_LATEX = str.maketrans(
+    {letter: "\\" + letter for letter in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+        '"': r"\texttt{\char34}",
+        "[": "{[}",
+        "]": "{]}",
+    }
+)
+
+
+def written(text: str, path: str | os.PathLike[str] | None) -> str | None:
+    """The text, or as in pandas `None` once it is in the file at `path`."""
+    if path is None:
+        return text
+    try:
+        Path(path).expanduser().write_text(text, encoding="utf-8", newline="\n")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    return None
+
+
+def spreadsheet_text(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    shown = safe(text)
+    return "'" + shown if _FORMULA.match(shown) else shown
+
+
+def csv_text(result: Result, looks: int | None = None) -> str:
+    frame = result.to_frame()
+    if looks is not None:
+        judged = np.full(len(frame), np.nan)
+        judged[frame["contrast"] == "combined"] = [found.p_value for found in findings(result, looks)]
+        frame.insert(list(frame).index("holm_p_value") + 1, "looks_adjusted_p_value", judged)
+    frame.insert(0, "study", result.study)
+    frame = frame.assign(draws=result.draws, seed=result.options.seed, run=result.run)
+    for column in ("study", "outcome", "statistic"):
+        frame[column] = frame[column].map(spreadsheet_text)
+    return frame.to_csv(index=False, lineterminator="\n")
+
+
+def latex_escaped(text: str) -> str:
+    return re.sub(r"-(?=-)", "-{}", safe(text).translate(_LATEX)).replace("–", "--")
+
+
+def latex_text(result: Result, looks: int | None = None) -> str:
+    """A table for each test. It needs no package."""
+    shared = cautions(result, looks)
+    return "\n".join(_latex_table(result.study, found, shared) for found in findings(result, looks))
+
+
+def _latex_table(study: str, found: Finding, shared: list[str]) -> str:
+    def line(cells: list[str]) -> str:
+        return "    " + " & ".join(re.sub(r"(^| )-(?=\d)", r"\1$-$", latex_escaped(cell)) for cell in cells) + r" \\"
+
+    test, (header, rows) = found.test, found.table
+    notes = [found.sentence, found.adjustment, *test.notes, *shared]
+    notes += [bounds_meaning(contrast.bounds) for contrast in test.contrasts[:1] if contrast.bounds]
+    stacked = (
+        r"\shortstack[r]{" + latex_escaped(name).replace(" ", r"\\", 1) + "}" if " " in name else latex_escaped(name)
+        for name in header
+    )
+    lines = [
+        r"\begin{table}[htbp]",
+        r"  \centering\small",
+        r"  \caption{" + latex_escaped(f"Study {study}, {found.heading}. Null: {NULLS[test.null]}.") + "}",
+        r"  \begin{tabular}{l" + "r" * (len(header) - 1) + "}",
+        r"    \hline",
+        "    " + " & ".join(stacked) + r" \\",
+        r"    \hline",
+        *map(line, rows),
+        r"    \hline",
+        r"  \end{tabular}",
+        r"  \par\smallskip",
+        r"  \parbox{\linewidth}{\footnotesize " + latex_escaped(" ".join(filter(None, notes))) + "}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
