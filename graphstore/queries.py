@@ -82,8 +82,9 @@ PLAN_MEMBERS = [
     f"{_PLAN}{path}->(u:MsUnit) RETURN {kind} AS kind, {contrast} AS contrast, {number} AS number, u.idx AS unit"
     for path, kind, contrast, number in [
         ("-[f:FOCAL]", "'focal'", "f.contrast", "-1"),
+        ("-[f:PART]", "'part'", "f.contrast", "-1"),
         ("-[:SWITCH]", "'switch'", "-1", "-1"),
-        ("-[:HAS_MODULE]->(g:MsModule)-[m:MEMBER]", "'module ' + m.role", "g.contrast", "g.number"),
+        ("-[:HAS_MODULE]->(g:MsModule)-[:MEMBER]", "'module'", "g.contrast", "g.number"),
         ("-[:HAS_COMMUNITY]->(g:MsCommunity)-[:INCLUDES]", "'community'", "coalesce(g.contrast, -1)", "g.number"),
     ]
 ]
@@ -91,7 +92,7 @@ PLAN_MEMBERS = [
 # Runs
 
 _RUN = """
-OPTIONAL MATCH (r)-[:USED_PLAN]->(p:MsPlan)
+MATCH (r)-[:USED_PLAN]->(p:MsPlan)
 RETURN r.id AS id, s.name AS study, v.id AS version, r.created AS created, r.settings AS settings,
     r.product_version AS product_version, p.key AS plan, x.number AS number, x.outcome AS outcome,
     x.hypothesis AS hypothesis, x.statistic AS statistic, x.method AS method, x.p_value AS p_value
@@ -105,8 +106,7 @@ RUN_RECORD = "MATCH (r:MsRun {key: $run}) RETURN r.record AS record"
 # Jobs
 
 JOBS = """
-MATCH (s:MsStudy)-[:HAS_JOB]->(j:MsJob)
-OPTIONAL MATCH (j)-[:FIXED_PLAN]->(p:MsPlan)
+MATCH (s:MsStudy)-[:HAS_JOB]->(j:MsJob)-[:FIXED_PLAN]->(p:MsPlan)
 RETURN j.name AS name, j.id AS id, s.name AS study, j.created AS created, j.file AS file, j.cron AS cron,
     j.timezone AS timezone, j.looks AS looks, j.settings AS settings, j.due AS due, j.failures AS failures,
     j.version AS version, j.holder AS holder, j.lease_until AS lease_until, p.key AS plan

@@ -76,7 +76,7 @@ class PlanGraph:
     method: str
     document: dict[str, Any]
     members: pd.DataFrame
-    """`MEMBER_COLUMNS`. A kind is focal, switch, module focal, module treatable or community.
+    """`MEMBER_COLUMNS`. A kind is focal, part, switch, module or community.
 
     `number` tells a contrast's modules or communities apart. It, or `contrast`, is -1 where it does not apply.
     """
@@ -96,7 +96,7 @@ class Run:
     product_version: str
     results: list[dict[str, Any]]
     """Outcome, hypothesis, statistic, method and p_value of each test."""
-    plan: int | None = field(default=None, compare=False)
+    plan: int = field(default=0, compare=False)
     """The key of its plan in the store that it was read from."""
 
 
@@ -118,7 +118,7 @@ class Job:
     failures: int = 0
     holder: str = ""
     lease_until: str = ""
-    plan: int | None = field(default=None, compare=False)
+    plan: int = field(default=0, compare=False)
 
 
 @dataclass(frozen=True)

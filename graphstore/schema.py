@@ -89,9 +89,10 @@ RELATIONSHIPS: dict[str, Relationship] = {
     "VALUE": Relationship("MsColumn", "MsUnit", {"number": NUMBER, "text": TEXT}),
     "HAS_PLAN": Relationship("MsNetwork", "MsPlan", {}),
     "FOCAL": Relationship("MsPlan", "MsUnit", {"contrast": INTEGER}),
+    "PART": Relationship("MsPlan", "MsUnit", {"contrast": INTEGER}),
     "SWITCH": Relationship("MsPlan", "MsUnit", {}),
     "HAS_MODULE": Relationship("MsPlan", "MsModule", {}),
-    "MEMBER": Relationship("MsModule", "MsUnit", {"role": TEXT}),
+    "MEMBER": Relationship("MsModule", "MsUnit", {}),
     "HAS_COMMUNITY": Relationship("MsPlan", "MsCommunity", {}),
     "INCLUDES": Relationship("MsCommunity", "MsUnit", {}),
     "HAS_RUN": Relationship("MsVersion", "MsRun", {}),
@@ -114,7 +115,7 @@ class Piece(NamedTuple):
 
 
 PIECES: dict[str, Piece] = {
-    "MsPlan": Piece(("HAS_MODULE", "HAS_COMMUNITY"), ("FOCAL", "SWITCH")),
+    "MsPlan": Piece(("HAS_MODULE", "HAS_COMMUNITY"), ("FOCAL", "PART", "SWITCH")),
     "MsColumn": Piece((), ("VALUE",)),
     "MsDesign": Piece((), ("TREATABLE",)),
     "MsNetwork": Piece(("HAS_UNIT",), ()),

@@ -78,13 +78,16 @@ class Staging:
         key = self._piece("MsPlan", digest=digest, method=plan.method, document=pack(plan.document))
         members = plan.sorted_members()
         members["unit"] += network
-        focal, switches, communities = (members[members["kind"] == kind] for kind in ("focal", "switch", "community"))
-        self._relate("FOCAL", key, focal["unit"].to_numpy(), contrast=focal["contrast"].to_numpy())
-        self._relate("SWITCH", key, switches["unit"].to_numpy())
-        modules = members[members["kind"].str.startswith("module ")].sort_values(["contrast", "number"], kind="stable")
-        role = pa.array(modules["kind"].str.removeprefix("module ").tolist(), pa.string())
-        self._relate("MEMBER", self._groups("HAS_MODULE", key, modules), modules["unit"].to_numpy(), role=role)
-        self._relate("INCLUDES", self._groups("HAS_COMMUNITY", key, communities), communities["unit"].to_numpy())
+        for kind, rows in members.groupby("kind"):
+            units = rows["unit"].to_numpy()
+            if kind == "module":
+                self._relate("MEMBER", self._groups("HAS_MODULE", key, rows), units)
+            elif kind == "community":
+                self._relate("INCLUDES", self._groups("HAS_COMMUNITY", key, rows), units)
+            elif kind == "switch":
+                self._relate("SWITCH", key, units)
+            else:
+                self._relate({"focal": "FOCAL", "part": "PART"}[kind], key, units, contrast=rows["contrast"].to_numpy())
         return key
 
     def flush(self) -> None:

@@ -50,7 +50,7 @@ class Writer(Reader):
             self._connect("CURRENT_VERSION", study_key(name), key)
         return new
 
-    def put_plan(self, study: str, version: str, plan: PlanGraph) -> int:
+    def _put_plan(self, study: str, version: str, plan: PlanGraph) -> int:
         """Store a plan on a version's units, unless they have it already. Returns its key."""
         network = self._network_of(study, version)
         digest = content.plan_digest(network, plan)
@@ -62,7 +62,7 @@ class Writer(Reader):
 
         return self._piece(study, "MsPlan", digest, stage)
 
-    def put_run(self, run: Run, record: dict[str, Any], plan: PlanGraph | None) -> None:
+    def put_run(self, run: Run, record: dict[str, Any], plan: PlanGraph) -> None:
         """Store a run, unless an attempt whose answer was lost already did."""
         if self.has_run(run.id):
             return
@@ -78,20 +78,18 @@ class Writer(Reader):
             record=pack(record),
         )
         self._connect("HAS_RUN", version_key(run.study, run.version), run.id)
-        if plan is not None:
-            self._connect("USED_PLAN", run.id, self.put_plan(run.study, run.version, plan))
+        self._connect("USED_PLAN", run.id, self._put_plan(run.study, run.version, plan))
         for number, result in enumerate(run.results):
             key = f"{run.id}:{number}"
             self._create("MsResult", key=key, number=number, **{name: result[name] for name in RESULT_FIELDS})
             self._connect("HAS_RESULT", run.id, key)
 
-    def put_job(self, job: Job, plan: int | None) -> None:
+    def put_job(self, job: Job, plan: PlanGraph) -> None:
         fields = asdict(job) | {"key": study_key(job.name), "settings": json.dumps(job.settings)}
         del fields["study"], fields["plan"]
         self._create("MsJob", **fields)
         self._connect("HAS_JOB", study_key(job.study), fields["key"])
-        if plan is not None:
-            self._connect("FIXED_PLAN", fields["key"], plan)
+        self._connect("FIXED_PLAN", fields["key"], self._put_plan(job.study, job.version, plan))
 
     def update_job(self, name: str, **fields: str | int) -> None:
         self._update("MsJob", study_key(name), **fields)

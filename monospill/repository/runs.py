@@ -1,0 +1,98 @@
+"""A `Result` and its `Plan` as the store's records of them, and back."""
+
+import math
+import secrets
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.errors import InputError, MonospillError
+from graphstore import PlanGraph, Run, Writer
+from graphstore.reader import Reader
+from graphstore.records import timestamp
+from monospill.options import Options
+from monospill.plan import Plan
+from monospill.planning import modules_of
+from monospill.result import Result, from_record, to_record
+from monospill.study import Study
+
+
+@dataclass(frozen=True)
+class NewRun:
+    """Its id is drawn before the write, so that a write that is tried again stores it once."""
+
+    run: Run
+    record: dict[str, Any]
+    plan: PlanGraph
+
+    @classmethod
+    def of(cls, study: Study, version: str, result: Result) -> "NewRun":
+        if result.study != study.name:
+            raise InputError(f"This result is of the study {result.study!r}, not {study.name!r}.")
+        tests = [
+            {name: getattr(test, name) for name in ("outcome", "statistic", "method", "p_value")}
+            | {"hypothesis": test.null}
+            for test in result.results
+        ]
+        settings = result.options.to_dict() | {"seed": result.options.seed}
+        run = Run(secrets.token_hex(6), study.name, version, timestamp(), settings, result.version, tests)
+        return cls(run, to_record(result), plan_graph(study, result.options, result.plan))
+
+    def put(self, writer: Writer) -> None:
+        writer.put_run(self.run, self.record, self.plan)
+
+
+def plan_graph(study: Study, options: Options, plan: Plan) -> PlanGraph:
+    def rows(kind: str, groups: Sequence[Sequence[str]], contrast: Any = -1, number: Any = -1) -> pd.DataFrame:
+        """A row for each unit of each group. `contrast` and `number` have a value for each group, or one for all."""
+        sizes = np.array([len(group) for group in groups], dtype=np.intp)
+        units = study._data.positions([id for group in groups for id in group], "The plan")
+        contrast, number = (np.repeat(np.broadcast_to(values, len(groups)), sizes) for values in (contrast, number))
+        return pd.DataFrame({"kind": kind, "contrast": contrast, "number": number, "unit": units})
+
+    focal, parts, communities = plan.focal or (), plan.parts or (), plan.communities or ()
+    in_parts = rows("part", parts, np.arange(len(parts)))
+    in_communities = rows("community", communities, number=np.arange(len(communities)))
+    part = np.full(study._data.size, -1)
+    part[in_parts["unit"]] = in_parts["contrast"]
+    in_communities["contrast"] = part[in_communities["unit"]]
+    members = [
+        rows("focal", focal, np.arange(len(focal))),
+        rows("switch", [plan.switches or ()]),
+        in_parts,
+        in_communities,
+        *(rows("module", found, k, np.arange(len(found))) for k, found in enumerate(modules_of(study, plan, options))),
+    ]
+    return PlanGraph(plan.method, plan.to_dict(), pd.concat(members, ignore_index=True).drop_duplicates())
+
+
+def read_result(reader: Reader, run: Run) -> Result:
+    return from_record(reader.record(run.id), Plan.from_dict(reader.plan_document(run.plan)), run.id)
+
+
+def require_same(run: Run, stored: Result, again: Result) -> None:
+    """Numbers must agree to the rounding that differs between processors. Wording may change between releases."""
+    before, after = (dict(_numbers(result.to_dict()["results"], "results")) for result in (stored, again))
+    for place, value in before.items():
+        found = after.get(place)
+        tolerance = 0.0 if place.endswith("p_value") else 1e-12
+        if found is None or not math.isclose(value, found, rel_tol=1e-9, abs_tol=tolerance):
+            raise MonospillError(
+                f"Run {run.id} was not reproduced: {place} was {value!r} and is now {found!r}. "
+                f"It was made by monospill {run.product_version}, and this is {again.version}. "
+                "Install that release, with the numpy of its time, to repeat it."
+            )
+
+
+def _numbers(value: Any, place: str) -> Iterator[tuple[str, float]]:
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _numbers(item, f"{place}.{key}")
+    elif isinstance(value, list):
+        for position, item in enumerate(value):
+            yield from _numbers(item, f"{place}[{position}]")
+    elif isinstance(value, int | float):
+        yield place, value

@@ -1,0 +1,95 @@
+"""Work for other processes, which are forked from one that has monospill imported already."""
+
+import itertools
+import multiprocessing
+import os
+import signal
+import threading
+import warnings
+
+import monospill.jobs
+import monospill.repository.importing
+from graphstore.engines import embedded, server
+from monospill import Repository
+from tests.store.towns import numbers
+
+
+def spawn(work, address, *arguments):
+    """Start `work(repository, *arguments)`. Returns the process, and a pipe that will carry the answer."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__])
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=_child, args=(dict(os.environ), sender, work, address, arguments), daemon=True)
+    process.start()
+    sender.close()
+    return process, receiver
+
+
+def _child(environment, sender, work, address, arguments):
+    os.environ.update(environment)
+    warnings.simplefilter("ignore", monospill.MonospillWarning)
+    with Repository(address) as repository:
+        sender.send(work(repository, *arguments))
+
+
+def answers(children):
+    found = [receiver.recv() for _, receiver in children]
+    for process, _ in children:
+        process.join()
+    return found
+
+
+def at_each_statement(patch, action):
+    """Call `action(query)` before every statement that either engine sends."""
+
+    def watched(real):
+        def send(self, query, /, *arguments, **parameters):
+            action(query)
+            return real(self, query, *arguments, **parameters)
+
+        return send
+
+    for owner, name in [(embedded._Session, "rows"), (server._Session, "rows"), (server._WriteSession, "_commit")]:
+        patch(owner, name, watched(getattr(owner, name)))
+
+
+def killed_at(repository, step, work, *arguments):
+    """Do the work, and take a kill -9 a moment into its statement number `step`. Returns how many there were."""
+    count = itertools.count(1)
+
+    def count_down(_):
+        if next(count) == step:
+            threading.Timer(step % 5 / 500, os.kill, (os.getpid(), signal.SIGKILL)).start()
+
+    at_each_statement(setattr, count_down)
+    work(repository, *arguments)
+    return next(count)
+
+
+def load(repository, file):
+    repository.load(file)
+
+
+def import_(repository, folder):
+    repository.import_from(folder)
+
+
+def remove(repository, name):
+    if name in repository.studies()["name"].tolist():
+        repository.remove(name)
+
+
+def run_jobs(repository):
+    return [(outcome.job, outcome.status) for outcome in repository.jobs.run()]
+
+
+def load_test_and_query(repository, files):
+    found = []
+    for file in files:
+        study = repository.load(file)
+        units = (
+            "MATCH (:MsStudy {name: $s})-[:CURRENT_VERSION]->(:MsVersion)-[:HAS_NETWORK]->(:MsNetwork)-[h:HAS_UNIT]->()"
+        )
+        count = repository.query(f"{units} RETURN count(h) AS n", {"s": study.name})["n"][0]
+        found.append((numbers(repository.test(study, draws=99)), count))
+    return found

@@ -1,0 +1,60 @@
+"""Small studies on disk, and monospill in other processes."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+
+STUDY = """name = "{name}"
+[units]
+file = "units.csv"
+id = "id"
+treatment = "z"
+outcomes = ["y"]
+[network]
+coordinates = ["east", "north"]
+radius = {radius}
+[design]
+kind = "bernoulli"
+probability = "p"
+[exposure]
+top = 2
+"""
+MONOSPILL = [sys.executable, "-m", "monospill"]
+
+
+def write_town(folder, name="town", size=300, seed=0, wave=0):
+    """Write a study, and return its file. Another `wave` changes the outcomes alone."""
+    rng = np.random.default_rng(seed)
+    units = pd.DataFrame(
+        {"id": [f"{unit:05}" for unit in range(size)], "east": rng.random(size), "north": rng.random(size)}
+    )
+    units["p"] = np.where(rng.random(size) < 0.35, 0.5, 0.0)
+    units["z"] = (rng.random(size) < units["p"]).astype(int)
+    units["y"] = np.random.default_rng([seed, wave]).normal(size=size)
+    units["district"] = np.where(units["east"] < 0.5, "west", "east")
+    folder.mkdir(parents=True, exist_ok=True)
+    units.to_csv(folder / "units.csv", index=False)
+    (folder / "study.toml").write_text(STUDY.format(name=name, radius=(1.6 / size) ** 0.5))
+    return folder / "study.toml"
+
+
+def start(*arguments):
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen([*MONOSPILL, *map(str, arguments)], text=True, **pipes)
+
+
+def finish(process, code=0):
+    """The process's stdout and stderr, once it has ended with this code and without a traceback."""
+    try:
+        out, err = process.communicate(timeout=300)
+    finally:
+        process.kill()
+    assert process.returncode == code, err
+    assert "Traceback" not in err
+    return out, err
+
+
+def numbers(result):
+    return result.to_dict()["results"]
