@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from monospill.inputs.wording import counted, warn
 from monospill.meaning import LEVEL, RULES, contrast_name, show_bounds, show_p
@@ -33,7 +33,7 @@ MOST_TESTS = 4
 
 def _bars(axes: Axes, histogram: Histogram, x: str, y: str) -> None:
     axes.stairs(histogram.shares, histogram.edges, fill=True, facecolor=PALE, edgecolor=BLUE, linewidth=0.7)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
     axes.set(xlabel=x, ylabel=y)
 
 

@@ -41,8 +41,21 @@ def design_sentence(run: Run) -> str:
     return f"{start}. The design {how}."
 
 
+def network_sentences(run: Run) -> list[str]:
+    if (network := run.data.spec.network) is None:
+        return []
+    links = counted(run.data.network.link_count, "directed link" if run.data.network.directed else "link")
+    reach = ""
+    if network.radius is not None:
+        distance = f"{network.radius:g} metres" if network.latlon else f"a distance of {network.radius:g}"
+        reach = f", between units within {distance}"
+    hops = run.data.spec.exposure.hops
+    further = f", and a unit's neighbours were those within {hops} links" * (hops > 1)
+    return [f"The network had {links}{reach}{further}."]
+
+
 def exposure_sentence(run: Run) -> str:
-    spec, network = run.data.spec.exposure, run.data.spec.network
+    spec = run.data.spec.exposure
     what = {
         "count": "its number of treated neighbours",
         "share": "the treated share of its neighbours",
@@ -50,18 +63,7 @@ def exposure_sentence(run: Run) -> str:
         "saturation": f"the treated share of its cluster ({spec.cluster})",
         "function": "a function of its neighbours' treatments",
     }[spec.kind]
-    sentence = (
-        f"A unit's exposure was {what}, grouped into {len(run.result.levels)} levels ({'; '.join(run.result.levels)})."
-    )
-    if network is None:
-        return sentence
-    links = counted(run.data.network.link_count, "directed link" if run.data.network.directed else "link")
-    reach = ""
-    if network.radius is not None:
-        distance = f"{network.radius:g} metres" if network.latlon else f"a distance of {network.radius:g}"
-        reach = f", between units within {distance}"
-    hops = f", and a unit's neighbours were those within {spec.hops} links" * (spec.hops > 1)
-    return f"The network had {links}{reach}{hops}. {sentence}"
+    return f"A unit's exposure was {what}, grouped into levels 0 to {run.data.top} ({'; '.join(run.result.levels)})."
 
 
 def outcome_sentences(run: Run) -> list[str]:

@@ -10,9 +10,12 @@ from analysis.errors import InputError
 from monospill.meaning import NULLS, bounds_meaning
 from monospill.reporting.finding import Finding, cautions, findings
 from monospill.result import Result
+from monospill.tables import VARYING
 from monospill.terminal import safe
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
+_LEFT_OUT = {"Eligible focal", "Smallest p", *VARYING.values()}
+"""Columns for which a printed page has no room."""
 _LATEX = str.maketrans(
     {letter: "\\" + letter for letter in "&%$#_{}"}
     | {
@@ -74,17 +77,22 @@ def _latex_table(study: str, found: Finding, shared: list[str]) -> str:
     def line(cells: list[str]) -> str:
         return "    " + " & ".join(re.sub(r"(^| )-(?=\d)", r"\1$-$", latex_escaped(cell)) for cell in cells) + r" \\"
 
-    test, (header, rows) = found.test, found.table
+    test, (names, cells) = found.test, found.table
+    kept = [place for place, name in enumerate(names) if name not in _LEFT_OUT]
+    header, *rows = ([row[place] for place in kept] for row in (names, *cells))
     notes = [found.sentence, found.adjustment, *test.notes, *shared]
     notes += [bounds_meaning(contrast.bounds) for contrast in test.contrasts[:1] if contrast.bounds]
     stacked = (
-        r"\shortstack[r]{" + latex_escaped(name).replace(" ", r"\\", 1) + "}" if " " in name else latex_escaped(name)
+        r"\shortstack[r]{\strut " + latex_escaped(name).replace(" ", r"\\", 1) + "}"
+        if " " in name
+        else latex_escaped(name)
         for name in header
     )
     lines = [
         r"\begin{table}[htbp]",
-        r"  \centering\small",
+        r"  \centering\small\setlength{\tabcolsep}{3pt}",
         r"  \caption{" + latex_escaped(f"Study {study}, {found.heading}. Null: {NULLS[test.null]}.") + "}",
+        r"  \smallskip",
         r"  \begin{tabular}{l" + "r" * (len(header) - 1) + "}",
         r"    \hline",
         "    " + " & ".join(stacked) + r" \\",

@@ -83,7 +83,7 @@ def cautions(result: Result, looks: int | None = None) -> list[str]:
     if stuck:
         which = "This test" if len(result.results) == 1 else f"Of these, {counted(stuck, 'test')}"
         notes.append(
-            f"{which} could not have reached the 5% level under any assignment of the reference set, so the lack of "
-            "evidence says nothing about the null."
+            f"{which} could not have reached the 5% level with this plan, its draws and these outcomes, so the lack "
+            "of evidence says nothing about the null."
         )
     return [*notes, *result.notes]

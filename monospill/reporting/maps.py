@@ -1,4 +1,4 @@
-"""Maps of the treated units, the plan and the focal units. Points are rasterised, and sampled where very many."""
+"""Maps of the treated units, the plan and the focal units. Units are sampled where very many."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,13 +12,16 @@ from analysis.arrays import Ints
 from monospill.inputs.wording import counted
 from monospill.meaning import contrast_name
 from monospill.reporting.charts import MOST_CONTRASTS
-from monospill.reporting.drawing import BLUE, COLOURS, GREY, MARKERS, PANEL, RED, Panel, legend_above
+from monospill.reporting.drawing import COLOURS, GREY, MARKERS, PANEL, Panel, legend_above
 from monospill.reporting.layout import Places
 from monospill.reporting.run import Run
 
+MAP = (PANEL[0], PANEL[0] + 0.2)
 MOST_POINTS = 20_000
 """A map of more units than this shows a sample as its background, and at most this many marked units."""
 MOST_COMMUNITIES = len(COLOURS) * len(MARKERS)
+LOW, HIGH = ("#3d9bd6", "o"), ("#8f3200", "^")
+"""Light and dark, since the markers of a crowded map are too small to tell apart."""
 
 
 class Layer(NamedTuple):
@@ -41,15 +44,15 @@ def _map(where: Places, title: str, layers: Sequence[Layer], legend: bool = True
     def draw(axes: Axes) -> None:
         def dots(units: Ints, diameter: float, colour: str, marker: str) -> None:
             x, y = where.points[units].T
-            axes.plot(x, y, marker, color=colour, markersize=diameter, markeredgewidth=0, rasterized=True)
+            axes.plot(x, y, marker, color=colour, markersize=diameter, markeredgewidth=0)
 
         if where.links is not None:
-            lines = LineCollection(list(where.links), colors=GREY, linewidths=0.3, rasterized=True, zorder=1)
+            lines = LineCollection(list(where.links), colors="#8d96a1", linewidths=0.3, zorder=1)
             axes.add_collection(lines)
         background = _sample(np.arange(size), MOST_POINTS / size)
-        dots(background, np.clip(110 / np.sqrt(len(background)), 1, 5), GREY, "o")
+        dots(background, np.clip(70 / np.sqrt(len(background)), 1, 5), GREY, "o")
         for layer in layers:
-            diameter = np.clip(85 / np.sqrt(min(marked, MOST_POINTS)), 1.3, 5)
+            diameter = np.clip(80 / np.sqrt(marked), 1.3, 4 if size > 300 else 6)
             dots(_sample(layer.units, MOST_POINTS / marked), diameter, layer.colour, layer.marker)
         if legend:
             handles = [Line2D([], [], color=x.colour, marker=x.marker, linestyle="", markersize=5) for x in layers]
@@ -60,14 +63,14 @@ def _map(where: Places, title: str, layers: Sequence[Layer], legend: bool = True
 
     what = "Map" if where.links is None else "Network layout"
     marks = "; ".join(labels) if legend else f"{counted(len(layers), 'group')}, each with its own colour and marker"
-    return Panel(title, f"{what} of {counted(size, 'unit')}. Marked: {marks}.", draw, (PANEL[0], PANEL[0] + 0.2))
+    return Panel(title, f"{what} of {counted(size, 'unit')}. Marked: {marks}.", draw, MAP, raster=True)
 
 
 def map_panels(run: Run, where: Places) -> list[Panel]:
-    layers = [Layer("Treated", np.flatnonzero(run.treated), RED, "^")]
+    layers = [Layer("Treated", np.flatnonzero(run.treated), *HIGH)]
     treatable = run.data.design.treatable
     if not treatable.all():
-        layers.insert(0, Layer("Untreated, treatable", np.flatnonzero(treatable & ~run.treated), BLUE, "o"))
+        layers.insert(0, Layer("Untreated, treatable", np.flatnonzero(treatable & ~run.treated), *LOW))
     return [_map(where, "Treatment", layers), *_plan_maps(run, where), *_focal_maps(run, where)]
 
 
@@ -80,7 +83,7 @@ def _plan_maps(run: Run, where: Places) -> list[Panel]:
     if plan.switches:
         switches = _units(run, plan.switches)
         on = run.treated[switches]
-        layers = [Layer("Untreated", switches[~on], BLUE, "o"), Layer("Treated", switches[on], RED, "^")]
+        layers = [Layer("Untreated", switches[~on], *LOW), Layer("Treated", switches[on], *HIGH)]
         panels.append(_map(where, "Switches", layers))
     if plan.communities:
         largest = sorted(plan.communities, key=len, reverse=True)[:MOST_COMMUNITIES]
@@ -112,8 +115,8 @@ def _focal_maps(run: Run, where: Places) -> list[Panel]:
             units = _units(run, contrast.units)
             high = run.levels[units] == contrast.high
             layers = [
-                Layer(f"Level {contrast.low}", units[~high], BLUE, "o"),
-                Layer(f"Level {contrast.high}", units[high], RED, "^"),
+                Layer(f"Level {contrast.low}", units[~high], *LOW),
+                Layer(f"Level {contrast.high}", units[high], *HIGH),
             ]
             panels.append(_map(where, f"Focal units: {contrast_name(contrast)}{of}", layers))
     if panels or not result.plan.focal:

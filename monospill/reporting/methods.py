@@ -1,8 +1,16 @@
 """The methods paragraph: what was done, and which of it is the paper's, corrects the paper or extends it."""
 
+from analysis.combine import TRUNCATION, WEIGHTED_RULES
 from analysis.grouping import FINER_LEVELS
+from analysis.switch.test import CONTRAST_DISCOUNT
 from monospill.meaning import NULLS
-from monospill.reporting.describing import design_sentence, exposure_sentence, joined, outcome_sentences
+from monospill.reporting.describing import (
+    design_sentence,
+    exposure_sentence,
+    joined,
+    network_sentences,
+    outcome_sentences,
+)
 from monospill.reporting.finding import tries
 from monospill.reporting.run import Run
 
@@ -11,7 +19,7 @@ REFERENCE = (
     "Shunzhuang Huang, Xinran Li and Panos Toulis (2025). "
     "Finite-Sample Valid Randomization Tests for Monotone Spillover Effects."
 )
-_TRUNCATED = "with p-values truncated to [0.0001, 0.9999] and a null distribution that allows for this"
+_TRUNCATED = f"with p-values truncated to [{TRUNCATION}, {1 - TRUNCATION}] and a null distribution that allows for this"
 _RULES = {
     "fisher": "Fisher's rule",
     "weighted-fisher": "a weighted Fisher rule, against its own null distribution",
@@ -26,7 +34,7 @@ _TREND = (
 
 
 def methods_paragraph(run: Run) -> str:
-    sentences = [design_sentence(run), exposure_sentence(run), *_hypothesis(run)]
+    sentences = [design_sentence(run), *network_sentences(run), exposure_sentence(run), *_hypothesis(run)]
     if run.setting.method == "heuristic":
         sentences += _heuristic(run)
     else:
@@ -71,10 +79,10 @@ def _modules(run: Run) -> list[str]:
     held = ", holding fixed the treatments that earlier contrasts used" * run.setting.split
     blind = "from the network and the design alone"
     if settings.get("aggregate") == "median":
-        chosen = f"As in that paper, we repeated the test over {settings['plans']:,} random choices of focal units."
+        chosen = f"Following that paper, we repeated the test over {settings['plans']:,} random choices of focal units."
     elif settings.get("aggregate") == "best":
         chosen = (
-            f"As in that paper, we took the choice of focal units with the most expected active units among "
+            f"Following that paper, we took the choice of focal units with the most expected active units among "
             f"{settings['plans']:,} random ones, {blind}."
         )
     else:
@@ -197,13 +205,13 @@ def _combination(run: Run) -> list[str]:
             how = f"whole null was tested on the same redraws by a trend statistic: {_TREND}"
         elif rule == "adaptive":
             how = (
-                f"whole null was tested on the same redraws by the larger of a trend statistic ({_TREND}) and 0.85 "
-                "times the largest contrast's inverse-probability-weighted difference, each divided by its standard "
-                "deviation under unit-variance outcomes"
+                f"whole null was tested on the same redraws by the larger of a trend statistic ({_TREND}) and "
+                f"{CONTRAST_DISCOUNT} times the largest contrast's inverse-probability-weighted difference, each "
+                "divided by its standard deviation under unit-variance outcomes"
             )
         else:
             how = f"contrasts' p-values were combined by {_RULES[rule]}"
-            if result.plan.weights and rule not in ("fisher", "bonferroni"):
+            if result.plan.weights and rule in WEIGHTED_RULES:
                 weights = (f"{result.plan.weights[k]:.4g}" for k in run.setting.contrasts)
                 how += f" (weights {joined(weights)})"
         sentences.append(f"For {joined(statistics)}, the {how}." if len(by_rule) > 1 else f"The {how}.")

@@ -7,7 +7,7 @@ import pandas as pd
 from analysis.tally import KEPT_DRAWS
 from monospill.meaning import METHODS, show_p
 from monospill.reporting.charts import MOST_CONTRASTS, MOST_TESTS, job_looks, panels_of
-from monospill.reporting.describing import design_sentence, exposure_sentence, outcome_sentences
+from monospill.reporting.describing import design_sentence, exposure_sentence, network_sentences, outcome_sentences
 from monospill.reporting.drawing import data_uri
 from monospill.reporting.layout import places
 from monospill.reporting.maps import MOST_POINTS, map_panels
@@ -32,7 +32,7 @@ def report_html(run: Run) -> str:
         method=METHODS[run.setting.method],
         units=f"{run.data.size:,}",
         exposure=exposure_sentence(run),
-        design=design_sentence(run),
+        design=" ".join([design_sentence(run), *network_sentences(run)]),
         test_panels=[panels_of(test) for test in result.results[:MOST_TESTS]],
         most_contrasts=MOST_CONTRASTS,
         kept_draws=f"{KEPT_DRAWS:,}",
