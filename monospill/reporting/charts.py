@@ -142,7 +142,7 @@ def tested_outcomes(contrast: ContrastResult) -> list[Panel]:
     if (histogram := contrast.tested_outcomes) is None:
         return []
     sides = ((contrast.low, contrast.mean_low, INK, "--"), (contrast.high, contrast.mean_high, RED, "-"))
-    means = [(f"Mean at {level}: {mean:.3g}", mean, *look) for level, mean, *look in sides if mean is not None]
+    means = [(f"Mean at {k}: {mean:.3g}", mean, colour, line) for k, mean, colour, line in sides if mean is not None]
 
     def draw(axes: Axes) -> None:
         _bars(axes, histogram, "Outcome as tested", "Share of focal units")

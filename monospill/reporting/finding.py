@@ -46,6 +46,7 @@ def findings(result: Result, looks: int | None = None) -> list[Finding]:
             rows.append([f"Adjusted for {looks:,} looks", show_p(p_value), *[""] * (len(header) - 2)])
         judged = test.model_copy(update={"p_value": p_value, "holm_p_value": None})
         adjustment = f"This p-value is adjusted for {' and '.join(reasons)}. Unadjusted, it is {show_p(test.p_value)}."
+        adjustment += " The bounds are not adjusted." * any(contrast.bounds for contrast in test.contrasts)
         sentence = explained(judged, result.options, covariates=False).meaning
         found.append(Finding(test, p_value, sentence, adjustment if reasons else "", (header, rows)))
     return found

@@ -1,6 +1,7 @@
 """Power curves."""
 
 import math
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -19,7 +20,7 @@ def power_figure(frame: pd.DataFrame, alpha: float) -> Figure:
     columns, rows = min(len(scenarios), COLUMNS), math.ceil(len(scenarios) / COLUMNS)
     height = max(3.1 * rows, 0.25 * len(tests) + 1)
     figure = ShownFigure(figsize=(3.8 * columns + 2.9, height + 0.3), layout="constrained")
-    handles = {}
+    handles: dict[int, Any] = {}
     for place, ((dgp, confounding), part) in enumerate(scenarios):
         axes = styled(figure.add_subplot(rows, columns, place + 1))
         for test, curve in part.sort_values("effect").groupby("test", sort=False):

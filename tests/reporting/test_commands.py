@@ -105,7 +105,7 @@ def test_the_demo_runs_again_and_keeps_the_users_files(run, here):
     mine = [here / "report.html", here / "monospill-demo" / "farms.csv"]
     for path in mine:
         path.write_text("mine")
-    status, printed, _ = run("demo", "--store", "my store")
+    status, printed, _ = run("demo", "--store", ".monospill")
     assert status == 0 and printed.count("so it was kept") == 2
     assert [path.read_text() for path in mine] == ["mine", "mine"]
     assert (here / "report-2.html").exists() and (here / "monospill-demo-2" / "study.toml").exists()

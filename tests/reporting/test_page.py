@@ -85,13 +85,13 @@ def test_an_inexact_result_says_so_first(unsaved, options, start):
 
 def test_the_finding_follows_holms_p_value(unsaved):
     study = town(outcomes=["harvest", "noise"])
-    result = result_of(study)
+    result = result_of(study, bounds=0.9)
     tests = [test.model_copy(update={"p_value": 0.03, "holm_p_value": 0.06}) for test in result.results]
     result = replace(result, results=tuple(tests))
     for text in (Page(result.to_html(study)).text["finding"], result._repr_html_(), result.to_latex()):
         assert "There is evidence" not in text
         assert "level (p = 0.0600) that harvest rises" in text
-        assert "adjusted for the 2 outcomes" in text and "Unadjusted, it is 0.0300" in text
+        assert "adjusted for the 2 outcomes" in text and "it is 0.0300. The bounds are not adjusted." in text
 
 
 def test_many_tests_are_all_listed_and_few_are_drawn(unsaved):
