@@ -88,7 +88,7 @@ def planned(setting: Setting, workers: int = 1, scheduler: str | None = None) ->
     elif setting.method == "biclique" and setting.split:
         content = _parts(setting, settings)
     if not options.check_top:
-        content["combine"] = setting.rule
+        content.setdefault("combine", setting.rule)
     plan = Plan.from_dict({"method": setting.method, **content, "settings": settings})
     return with_weights(plan, setting)
 
@@ -146,11 +146,12 @@ def _parts(setting: Setting, settings: dict[str, Any]) -> dict[str, Any]:
     settings["found"] = {"resolution": split.resolution, "score": score, "solver": split.solver}
     if split.solver == "time limit":
         warn("The assignment of communities stopped at its time limit. It is valid, but keep the plan to repeat it.")
-    if unserved := [k for k in setting.contrasts if k not in split.part]:
-        warn(
-            f"There are too few useful communities to serve contrast {unserved[0]}, so it is not tested. "
-            "--combine bonferroni tests every contrast on the whole network."
-        )
+    if split.unserved:
+        fault = f"There are too few useful communities to serve contrast {split.unserved[0]}"
+        if not options.given("combine", *PARTITION_OPTIONS):
+            warn(f"{fault}, so every contrast is tested on the whole network, and Bonferroni's rule joins them.")
+            return {"combine": "bonferroni"}
+        warn(f"{fault}, so it may go untested. --combine bonferroni tests every contrast on the whole network.")
     size = np.bincount(split.community)
     members = np.split(
         np.array(setting.data.ids, dtype=object)[np.argsort(split.community, kind="stable")], np.cumsum(size)

@@ -101,6 +101,7 @@ def run_test(
     if plan is None:
         with progress("Planning", measured=False) if options.plans is None else nullcontext():
             plan = planned(setting, workers, scheduler)
+        setting = settle(study, options, plan)
     plan = with_weights(plan, setting)
     if "plans" not in plan.settings and (workers > 1 or scheduler):
         warn("Only random plans (--plans) and power studies run in parallel. This test runs in one process.")

@@ -83,16 +83,18 @@ class DependenceGraph:
 
         if settings.max_size and settings.max_size < self.sizes.max():
             raise InputError(f"A cluster of {self.sizes.max()} units cannot be split. Raise --max-community to that.")
-        kind = leidenalg.CPMVertexPartition if settings.objective == "cpm" else leidenalg.RBConfigurationVertexPartition
+        cpm = settings.objective == "cpm"
+        if settings.max_size and not cpm:
+            raise InputError("--max-community counts units only under CPM. Leave out --objective modularity.")
         found = leidenalg.find_partition(
             graph,
-            kind,
+            leidenalg.CPMVertexPartition if cpm else leidenalg.RBConfigurationVertexPartition,
             weights=self.weights.tolist(),
             n_iterations=settings.iterations,
             max_comm_size=settings.max_size or 0,
             seed=seed,
             resolution_parameter=resolution,
-            node_sizes=self.sizes.tolist(),
+            **({"node_sizes": self.sizes.tolist()} if cpm else {}),
         )
         return list(found.membership)
 

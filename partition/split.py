@@ -23,6 +23,8 @@ class Split:
     """Each unit's contrast."""
     resolution: float | None
     solver: str
+    unserved: list[int]
+    """Contrasts that some unit can reach, but none within the communities that they were given."""
 
 
 def split_network(
@@ -36,28 +38,30 @@ def split_network(
 ) -> Split:
     """Share the network among the contrasts, by Leiden or by the user's own communities."""
 
-    def assigned(community: Ints, resolution: float | None) -> tuple[Split, int]:
+    chances = experiment.level_chances[np.unique(experiment.untreated.row[experiment.presence > 0])]
+    reachable = {k for k in contrasts if (chances[:, k] * chances[:, k + 1]).any()}
+
+    def assigned(community: Ints, resolution: float | None) -> Split:
         scores = community_scores(experiment, community, contrasts, score, stream(seed, Purpose.PARTITION, 1))
         if not scores.any(axis=0).all():
             # A standard deviation is 0 where units are always active, which is the best case, not the worst.
             density = community_scores(experiment, community, contrasts, "density", stream(seed, Purpose.PARTITION, 1))
             scores = np.where(scores.any(axis=0), scores, density)
         choice, solver = assign(scores, gap, time_limit)
-        served = len(np.unique(choice[scores[np.arange(len(choice)), choice] > 0]))
-        return Split(community, np.asarray(contrasts)[choice][community], resolution, solver), served
+        contrast = np.asarray(contrasts)[choice]
+        served = set(contrast[scores[np.arange(len(choice)), choice] > 0].tolist())
+        return Split(community, contrast[community], resolution, solver, sorted(reachable - served))
 
     if not isinstance(communities, Leiden):
-        return assigned(communities, None)[0]
+        return assigned(communities, None)
     graph = DependenceGraph(experiment)
     leiden_seed = int(stream(seed, Purpose.PARTITION, 0).integers(2**31 - 1))
     resolutions = [communities.resolution or (graph.density if communities.objective == "cpm" else 1.0)]
     if communities.resolution is None and len(graph.edges):
         resolutions += [resolutions[0] * 3**step for step in range(1, REFINEMENTS + 1)]
-    chances = experiment.level_chances[np.unique(experiment.untreated.row[experiment.presence > 0])]
-    reachable = sum(bool((chances[:, k] * chances[:, k + 1]).any()) for k in contrasts)
     tried = []
     for resolution in resolutions:
         tried.append(assigned(graph.communities(communities, resolution, leiden_seed), resolution))
-        if tried[-1][1] >= reachable:
+        if not tried[-1].unserved:
             break
-    return max(tried, key=lambda outcome: outcome[1])[0]
+    return min(tried, key=lambda split: len(split.unserved))

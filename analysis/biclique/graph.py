@@ -71,6 +71,8 @@ class NullExposureGraph:
     high: Bits
     weight: Floats
     """Units in each row."""
+    exposure: Ints
+    """Rows that differ only in their own treatment have the same number here."""
     assignments: int
 
     @classmethod
@@ -85,4 +87,4 @@ class NullExposureGraph:
             high[:, words] = pack(levels == contrast + 1)
             active[:, words] = high[:, words] | pack(levels == contrast)
             start += ready
-        return cls(active, high, rows.weight, assignments)
+        return cls(active, high, rows.weight, rows.rows, assignments)

@@ -11,7 +11,6 @@ from analysis.biclique.graph import NullExposureGraph, UnitRows, promising_units
 from analysis.comparison import Groups
 from analysis.experiment import Experiment
 from analysis.limits import MAX_BICLIQUE_DRAWS, require_at_most
-from analysis.product import Draws
 from analysis.request import ContrastFinding, Findings, Request, compare
 from analysis.streams import Purpose, stream
 
@@ -68,13 +67,12 @@ def _test_contrast(experiment: Experiment, kept: Ints, earlier: Bools, k: int, r
     chance = np.array([probability[column].sum() for column in high.T])
     groups = Groups.of(units, cell, len(biclique.rows), high[members == drawn.observed][0, cell], chance[cell])
 
-    def reference() -> Draws:
-        start = 0
-        for count in batches(len(members), groups.cells):
-            yield high[start : start + count], probability[start : start + count]
-            start += count
-
+    # Among sampled assignments the tally adds the observed one itself, and counts in whole numbers.
+    listed = drawn.probability is not None
+    others = np.flatnonzero(listed | (members != drawn.observed))
+    pieces = np.array_split(others, len(list(batches(len(others), groups.cells))))
+    reference = ((high[piece], probability[piece] if listed else None) for piece in pieces)
     outcomes, fitted_on = request.adjusted(experiment, earlier)
-    answers = compare(groups, outcomes, request.questions, reference(), None)
+    answers = compare(groups, outcomes, request.questions, reference, None if listed else len(others))
     finding = finding.filled(groups, outcomes, answers, varying=groups.cells, fitted_on=fitted_on)
     return replace(finding, assignments=len(members))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.arrays import Bools, Floats, Ints, keep_columns, touches
+from analysis.arrays import Bools, Floats, Ints, keep_columns, mask_of, touches
 from analysis.designs import Factors
 from analysis.experiment import Experiment
 from analysis.modules.candidates import Candidates, find_candidates, information_given
@@ -27,6 +27,8 @@ def optimised_plan(experiment: Experiment, contrasts: Sequence[int], split: bool
         chosen = _share_out(candidates, together, rng)
         if experiment.untreated.counts and factors.coins is not None:
             chosen = _use_held(experiment, factors, candidates, together, chosen, rng)
+        elif factors.coins is None:
+            chosen = _fill_blocks(candidates, together, chosen)
         for k, modules in zip(together, chosen, strict=True):
             focal[k] = candidates.focal(modules)
     return focal
@@ -111,6 +113,18 @@ def _use_held(
             current = better_of(loose, holds, value, current, pack(loose, holds, noisy))
         chosen[j] = among[current]
     return chosen
+
+
+def _fill_blocks(candidates: Candidates, contrasts: Sequence[int], chosen: list[Ints]) -> list[Ints]:
+    """A block is redrawn whole, so its other members' neighbours come free, if they are active whatever happens."""
+    free = candidates.free
+    redrawn = [mask_of(free[modules].indices, free.shape[1]) for modules in chosen]
+    harmless = (np.diff(free.indptr) == 1) & ~touches(candidates.own, np.any(redrawn, axis=0))
+    filled = []
+    for k, modules, blocks in zip(contrasts, chosen, redrawn, strict=True):
+        sure = (candidates.expected_active[:, k] > 0.999 * candidates.size) & (candidates.information[:, k] > 0)
+        filled.append(np.union1d(modules, np.flatnonzero(harmless & sure & touches(free, blocks))))
+    return filled
 
 
 class RandomPlans:

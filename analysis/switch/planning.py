@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from analysis.arrays import Bools, Floats, Ints, Sparse, entry_rows, keep_columns, renumber
-from analysis.designs import Bernoulli, Complete, Design
+from analysis.designs import Complete, Design, Saturation
 from analysis.experiment import Experiment
 from analysis.streams import Purpose, stream
 from analysis.switch.layout import require_switchable
@@ -29,7 +29,10 @@ def switch_plan(experiment: Experiment, contrasts: Sequence[int], goal: Goal, se
     random = np.flatnonzero(design.random)
     if not len(random):
         return design.random
-    bundles, bundle = renumber(_bundle_labels(design)[random], 2 * design.size)
+    labels, block = _bundles(design)
+    bundles, bundle = renumber(labels[random], 2 * design.size)
+    block_of = np.zeros(len(bundles), dtype=np.intp)
+    block_of[bundle] = block[random]
     bundle_of = np.full(design.size, -1)
     bundle_of[random] = bundle
 
@@ -46,36 +49,38 @@ def switch_plan(experiment: Experiment, contrasts: Sequence[int], goal: Goal, se
     feeds.sum_duplicates()
     members = Sparse((experiment.presence[random], (bundle, exposure.row[random])), shape=feeds.shape[::-1])
     present = np.bincount(exposure.row, experiment.presence, len(degree))
-    # In a block, a switch that costs nothing still lets the number of useful switches that are on vary.
-    search = _Search(feeds.T.tocsr(), members, present, worth, spare=not isinstance(design, Bernoulli))
+    search = _Search(feeds.T.tocsr(), members, present, worth, block_of)
     on = search.run(contrasts, goal, stream(seed, Purpose.PLAN))
     return np.append(on, False)[bundle_of]
 
 
-def _bundle_labels(design: Design) -> Ints:
-    if isinstance(design, Complete):
-        small = design.block_size[design.block] <= WHOLE_BLOCK
-        return np.where(small, design.size + renumber(design.block, len(design.treated))[1], design.together)
-    return design.together
+def _bundles(design: Design) -> tuple[Ints, Ints]:
+    """For each unit: the candidate switch that it belongs to, and the block in which that needs company, or -1."""
+    if not isinstance(design, Complete | Saturation):
+        return design.together, np.full(design.size, -1)
+    block = np.unique(design.block if isinstance(design, Complete) else design.cluster, return_inverse=True)[1]
+    small = np.bincount(block[design.representative])[block] <= WHOLE_BLOCK
+    return np.where(small, design.size + block, design.together), np.where(small, -1, block)
 
 
 class _Search:
     """Heat-bath annealing. A random group of candidates is updated at once, as if they did not interact."""
 
-    def __init__(self, feeds: Sparse, members: Sparse, present: Floats, worth: Worth, spare: bool) -> None:
-        self._feeds, self._members, self._worth, self._spare = feeds, members, worth, spare
+    def __init__(self, feeds: Sparse, members: Sparse, present: Floats, worth: Worth, block: Ints) -> None:
+        self._feeds, self._members, self._worth, self._block = feeds, members, worth, block
         self._present = present.copy()
         """The expected number of untreated units in each row that are no switch."""
         self._switches = np.zeros(len(present), dtype=np.intp)
         self._start = worth.kind * (MOST_SWITCHES + 2)
         self._on = np.zeros(feeds.shape[0], dtype=bool)
+        self._in_block = np.zeros(block.max() + 2, dtype=np.intp)
 
     def run(self, contrasts: Sequence[int], goal: Goal, rng: np.random.Generator) -> Bools:
         count = len(self._on)
         sweeps = int(np.clip(SEARCH_WORK // max(self._feeds.nnz, 1), 20, min(400, 30 + count)))
         weights = np.ones(len(contrasts))
         table = self._table(contrasts, goal, weights)
-        first = self._gains(table, *self._group(np.arange(count)))
+        first = np.subtract(*self._changes(table, *self._group(np.arange(count))))
         scale = float(np.mean(first[first > 0])) if (first > 0).any() else 0.0
         if not scale:
             return self._on
@@ -87,7 +92,11 @@ class _Search:
                 weights = np.sqrt(weights * self._slopes(contrasts))
                 table = self._table(contrasts, goal, weights)
             for group in groups:
-                gains = self._gains(table, *group) + scale * (1e-9 if self._spare else -1e-9)
+                gained, lost = self._changes(table, *group)
+                block = self._block[group[0]]
+                # A block's only switch cannot change. One that costs nothing is taken, since it frees the others.
+                lone = (block >= 0) & (self._in_block[block] == self._on[group[0]])
+                gains = np.where(lone, np.minimum(gained, 0), gained) - lost + scale * np.where(block >= 0, 1e-9, -1e-9)
                 self._set(gains > heat * scale * rng.logistic(size=len(gains)), *group)
         return self._on
 
@@ -118,21 +127,22 @@ class _Search:
     def _value(self, table: Floats, start: Ints, switches: Ints) -> Floats:
         return table[start + np.minimum(switches, MOST_SWITCHES + 1)]
 
-    def _gains(
+    def _changes(
         self, table: Floats, candidates: Ints, feeds: Sparse, members: Sparse, feeder: Ints, member: Ints
-    ) -> Floats:
-        """The objective with each candidate on, less that with it off."""
+    ) -> tuple[Floats, Floats]:
+        """What turning each candidate on gains for its neighbours, and what its own units then no longer give."""
         rows, start = feeds.indices, self._start[feeds.indices]
         without = self._switches[rows] - feeds.data * self._on[candidates][feeder]
         change = self._present[rows] * (
             self._value(table, start, without + feeds.data) - self._value(table, start, without)
         )
         lost = members.data * self._value(table, self._start[members.indices], self._switches[members.indices])
-        return np.bincount(feeder, change, len(candidates)) - np.bincount(member, lost, len(candidates))
+        return np.bincount(feeder, change, len(candidates)), np.bincount(member, lost, len(candidates))
 
     def _set(self, on: Bools, candidates: Ints, feeds: Sparse, members: Sparse, feeder: Ints, member: Ints) -> None:
         change = on.astype(np.int8) - self._on[candidates]
         self._on[candidates] = on
+        np.add.at(self._in_block, self._block[candidates], change.astype(np.intp))
         moved = np.flatnonzero(change[feeder])
         np.add.at(self._switches, feeds.indices[moved], (feeds.data[moved] * change[feeder[moved]]).astype(np.intp))
         np.subtract.at(self._present, members.indices, members.data * change[member])
