@@ -49,4 +49,4 @@ def _correlations(draws: Bools) -> Floats:
     draws = draws[:, draws.any(axis=0) & ~draws.all(axis=0)]
     if draws.shape[1] < 2:
         return np.zeros(1)
-    return np.abs(np.corrcoef(draws, rowvar=False)[np.triu_indices(draws.shape[1], k=1)])
+    return np.abs(np.atleast_2d(np.corrcoef(draws, rowvar=False))[np.triu_indices(draws.shape[1], k=1)])

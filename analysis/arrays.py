@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 Bools = NDArray[np.bool_]
-Ints = NDArray[np.integer[Any]]
-Floats = NDArray[np.floating[Any]]
+# numpy's stubs give a weighted `bincount` an integer type, so these two name the intent without enforcing it.
+Ints = NDArray[Any]
+Floats = NDArray[Any]
 Sparse: TypeAlias = sparse.csr_array
 
 BATCH_CELLS = 1_000_000

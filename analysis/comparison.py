@@ -45,6 +45,10 @@ class Groups:
         weights = np.where(fixed, 1, 1 / chance), np.where(fixed, 1, 1 / (1 - chance))
         return cls(units, np.where(fixed, cells + high, cell), cells, high, ~high, *weights)
 
+    @property
+    def both_seen(self) -> bool:
+        return bool(self.high.any() and self.low.any())
+
     def by_cell(self, values: Floats) -> Floats:
         return np.bincount(self.cell, values, self.cells + 2)
 

@@ -1,12 +1,10 @@
 """Exposures: from the treatments of a unit's neighbours to a value, and from the value to a level."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analysis.arrays import (
     Bools,
@@ -20,8 +18,7 @@ from analysis.arrays import (
     keep_columns,
     keep_entries,
 )
-from analysis.errors import InputError
-from analysis.network import Neighbourhoods, Network
+from analysis.network import Neighbourhoods
 
 Cuts = Sequence[float] | Floats
 Response = Callable[[Bools], Floats]
@@ -76,7 +73,7 @@ class Exposure:
     def response(self, rows: Ints, z: Bools, together: Ints, redrawn: Ints) -> Response:
         """The values of `rows` when the randomization units `redrawn` change and all else stays as in `z`."""
         sub = self.matrix[rows]
-        column = _columns(together[sub.indices], redrawn)
+        column = column_positions(together[sub.indices], redrawn)
         moving = column >= 0
         kind = np.float32 if self.counts else np.float64
         fixed = np.bincount(entry_rows(sub), sub.data * (z[sub.indices] & ~moving), len(rows)).astype(kind)
@@ -108,102 +105,10 @@ class Exposure:
         return self
 
 
-@dataclass(frozen=True, eq=False)
-class FunctionExposure(Exposure):
-    """A function of the neighbours' treatments. `matrix` holds each neighbour's place in its argument, from 1."""
-
-    function: Callable[[NDArray[Any]], float]
-    degree: Ints
-    _seen: dict[tuple[int, bytes], float] = field(default_factory=dict)
-
-    linear = False
-
-    def _evaluate(self, row: int, treated: Bools) -> Floats:
-        """The function's value at each pattern (patterns × the row's treatable neighbours)."""
-        places = self.matrix.data[self.matrix.indptr[row] : self.matrix.indptr[row + 1]].astype(np.int32) - 1
-        if len(treated) > 1 and treated.shape[1] < 63:
-            codes = treated @ (1 << np.arange(treated.shape[1]))
-            _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
-        else:
-            first = inverse = np.arange(len(treated))
-        return np.array([self._call(int(self.degree[row]), places[pattern]) for pattern in treated[first]])[inverse]
-
-    def _call(self, degree: int, places: Ints) -> float:
-        key = (degree, places.tobytes())
-        if key not in self._seen:
-            if len(self._seen) > 500_000:
-                self._seen.clear()
-            argument = np.zeros(degree, dtype=int)
-            argument[places] = 1
-            try:
-                value = float(self.function(argument))
-                if np.isnan(value):
-                    raise ValueError("it returned NaN")
-            except Exception as error:
-                raise InputError(
-                    f"The exposure function failed on the neighbours' treatments {argument[:20].tolist()}: {error}. "
-                    "It must return a number for every 0/1 array, an empty one too."
-                ) from error
-            self._seen[key] = value
-        return self._seen[key]
-
-    def _neighbours(self, row: int) -> Ints:
-        return self.matrix.indices[self.matrix.indptr[row] : self.matrix.indptr[row + 1]]
-
-    def values(self, z: Bools, rows: Ints | None = None) -> Floats:
-        chosen = range(self.matrix.shape[0]) if rows is None else rows.tolist()
-        return np.array([self._evaluate(row, z[None, self._neighbours(row)])[0] for row in chosen], dtype=float)
-
-    def response(self, rows: Ints, z: Bools, together: Ints, redrawn: Ints) -> Response:
-        sub = self.matrix[rows]
-        columns = np.split(_columns(together[sub.indices], redrawn), sub.indptr[1:-1])
-
-        def respond(draws: Bools) -> Floats:
-            values = np.empty((len(draws), len(rows)))
-            for i, row in enumerate(rows):
-                treated = np.tile(z[self._neighbours(row)], (len(draws), 1))
-                treated[:, columns[i] >= 0] = draws[:, columns[i][columns[i] >= 0]]
-                values[:, i] = self._evaluate(row, treated)
-            return values
-
-        return respond
-
-    def restricted(self, treatable: Bools) -> Exposure:
-        return replace(self, matrix=keep_columns(self.matrix, treatable))._merged()
-
-    def _merged(self) -> "FunctionExposure":
-        """Rows with the same few neighbours are merged where the function agrees on every pattern."""
-        pattern = self.matrix.copy()
-        pattern.data[:] = 1
-        same = equal_rows(pattern)
-        lengths = np.diff(self.matrix.indptr)
-        behaviour = -1 - np.arange(len(same))
-        tables: dict[bytes, int] = {}
-        for row in np.flatnonzero((np.bincount(same)[same] > 1) & (lengths <= 6)):
-            patterns = (np.arange(2 ** lengths[row])[:, None] >> np.arange(lengths[row])) & 1 == 1
-            behaviour[row] = tables.setdefault(self._evaluate(row, patterns).tobytes(), len(tables))
-        firsts, row_of = first_seen(same[self.row], behaviour[self.row])
-        kept = self.row[firsts]
-        return replace(
-            self, row=row_of, matrix=self.matrix[kept], thresholds=self.thresholds[kept], degree=self.degree[kept]
-        )
-
-    def when_untreated(self, together: Ints, representative: Ints) -> Exposure:
-        return self
-
-    def as_sum(self) -> Exposure:
-        """A count whose thresholds are where the level first rises as the neighbours are treated in turn."""
-        thresholds = np.full(self.thresholds.shape, np.inf)
-        for row, length in enumerate(np.diff(self.matrix.indptr)):
-            reached = self._evaluate(row, np.tri(length + 1, length, -1, dtype=bool))[:, None] >= self.thresholds[row]
-            thresholds[row] = np.where(reached.any(axis=0), reached.argmax(axis=0), np.inf)
-        return Exposure(self.row, _unweighted(self.matrix), thresholds)
-
-
 def count_exposure(neighbourhoods: Neighbourhoods, cuts: Cuts) -> Exposure:
     """The number of treated neighbours."""
-    matrix = _unweighted(neighbourhoods.matrix)
-    thresholds = np.tile(np.ceil(_thresholds(cuts)), (matrix.shape[0], 1))
+    matrix = unweighted(neighbourhoods.matrix)
+    thresholds = np.tile(np.ceil(cut_thresholds(cuts)), (matrix.shape[0], 1))
     if (neighbourhoods.matrix.data == 1).all():
         return Exposure(neighbourhoods.row, matrix, thresholds)
     return _merged(neighbourhoods.row, matrix, thresholds)
@@ -212,13 +117,13 @@ def count_exposure(neighbourhoods: Neighbourhoods, cuts: Cuts) -> Exposure:
 def share_exposure(neighbourhoods: Neighbourhoods, cuts: Cuts) -> Exposure:
     """The treated share of all neighbours. A unit with none is at level 0."""
     firsts, row = first_seen(neighbourhoods.row, neighbourhoods.degree)
-    thresholds = np.ceil(np.maximum(neighbourhoods.degree[firsts, None], 1) * _thresholds(cuts))
-    return _merged(row, _unweighted(neighbourhoods.matrix[neighbourhoods.row[firsts]]), thresholds)
+    thresholds = np.ceil(np.maximum(neighbourhoods.degree[firsts, None], 1) * cut_thresholds(cuts))
+    return _merged(row, unweighted(neighbourhoods.matrix[neighbourhoods.row[firsts]]), thresholds)
 
 
 def weighted_exposure(neighbourhoods: Neighbourhoods, cuts: Cuts) -> Exposure:
     """The sum of the weights of the links to treated neighbours."""
-    thresholds = np.tile(_thresholds(cuts), (neighbourhoods.matrix.shape[0], 1))
+    thresholds = np.tile(cut_thresholds(cuts), (neighbourhoods.matrix.shape[0], 1))
     return _merged(neighbourhoods.row, neighbourhoods.matrix, thresholds)
 
 
@@ -226,28 +131,16 @@ def saturation_exposure(cluster: Ints, treatable: Bools, cuts: Cuts) -> Exposure
     """The treated share of the unit's own cluster, the unit included."""
     size = np.bincount(cluster)
     members = keep_columns(indicator(cluster, len(size)).T.tocsr(), treatable)
-    return _merged(cluster, members, np.ceil(size[:, None] * _thresholds(cuts)))
+    return _merged(cluster, members, np.ceil(size[:, None] * cut_thresholds(cuts)))
 
 
-def function_exposure(
-    network: Network, treatable: Bools, function: Callable[[NDArray[Any]], float], cuts: Cuts
-) -> Exposure:
-    """`function` of a 0/1 array: the treatments of all of a unit's neighbours, in the order of their ids."""
-    links = network.adjacency.sorted_indices()
-    places = np.arange(links.nnz) - links.indptr[entry_rows(links)] + 1.0
-    matrix = Sparse((places, links.indices, links.indptr), shape=links.shape)
-    thresholds = np.tile(_thresholds(cuts), (network.size, 1))
-    whole = FunctionExposure(np.arange(network.size), matrix, thresholds, function, np.diff(links.indptr))
-    return whole.restricted(treatable)
-
-
-def _thresholds(cuts: Cuts) -> Floats:
+def cut_thresholds(cuts: Cuts) -> Floats:
     """A cut of 0 stands for "above 0"."""
     values = np.asarray(cuts, dtype=float)
     return np.where(values == 0, 1e-200, values - SLACK * np.abs(values))
 
 
-def _unweighted(matrix: Sparse) -> Sparse:
+def unweighted(matrix: Sparse) -> Sparse:
     return Sparse((np.ones(matrix.nnz), matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
@@ -260,7 +153,7 @@ def _merged(row: Ints, matrix: Sparse, thresholds: Floats) -> Exposure:
     return Exposure(group, matrix[row[firsts]], thresholds[row[firsts]])
 
 
-def _columns(labels: Ints, redrawn: Ints) -> Ints:
+def column_positions(labels: Ints, redrawn: Ints) -> Ints:
     """Each label's position in `redrawn`, or -1."""
     if not len(redrawn):
         return np.full(len(labels), -1)

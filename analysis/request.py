@@ -105,4 +105,4 @@ def compare(
     for high, weights in reference:
         tally.add(comparison.values(high), weights)
         advance(len(high) / (draws or 1) if weights is None else float(weights.sum()))
-    return tally.answers(groups.high.any() and groups.low.any())
+    return tally.answers(groups.both_seen)

@@ -50,7 +50,7 @@ class Simulation:
 
         questions = [Question(o, s, self.increasing) for o in range(len(values)) for s in self.statistics]
         request = Request(z, [Outcome.of(y) for y in values], questions, None, test_seed, adjustment=self.adjustment)
-        exact = np.full((len(self.procedures), len(questions), self.truth.top + 1), np.nan)
+        exact: Floats = np.full((len(self.procedures), len(questions), self.truth.top + 1), np.nan)
         found: dict[tuple[str, str | bool], Findings] = {}
         for row, procedure in zip(exact, self.procedures, strict=True):
             # Rules that split the network alike differ only in how they combine.

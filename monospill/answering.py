@@ -18,7 +18,7 @@ from analysis.procedure import Procedure
 from analysis.request import Findings, Request
 from analysis.statistics import DIM, Statistic
 from monospill.contrasts import contrast_result, histogram, rounded
-from monospill.meaning import explained
+from monospill.meaning import explained, sentence
 from monospill.parallel import run_tasks
 from monospill.plan import Plan
 from monospill.progress import progress
@@ -48,7 +48,7 @@ class Asked:
             return procedure.run(self.setting.experiment, request)
 
     def result(self, question: Question, **content: Any) -> HypothesisResult:
-        known = {
+        known: dict[str, Any] = {
             "outcome": self.names[question.outcome],
             "null": "increasing" if question.increasing else "decreasing",
             "statistic": question.statistic.name,
@@ -240,4 +240,5 @@ def with_holm(results: Sequence[HypothesisResult]) -> tuple[HypothesisResult, ..
         for i, p_value in zip(family, holm([results[i].p_value for i in family]), strict=True):
             if len(family) > 1:
                 adjusted[i] = results[i].model_copy(update={"holm_p_value": p_value})
+                adjusted[i] = adjusted[i].model_copy(update={"meaning": sentence(adjusted[i])})
     return tuple(adjusted)

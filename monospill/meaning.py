@@ -11,8 +11,8 @@ LEVEL = 0.05
 NULLS = {
     "decreasing": "no untreated unit's outcome rises with exposure",
     "increasing": "no untreated unit's outcome falls with exposure",
-    "convex": "no step up in exposure adds more to an outcome than the next step does",
-    "concave": "no step up in exposure takes more from an outcome than the next step does",
+    "convex": "some size bounds every unit's rise at one step from above, and at the next from below",
+    "concave": "some size bounds every unit's fall at one step from above, and at the next from below",
     "flat-top": "outcomes do not change with exposure within the top level",
 }
 RULES = {
@@ -78,7 +78,7 @@ def explained(result: HypothesisResult, options: Options, covariates: bool) -> H
         )
     elif result.approximate:
         notes.append("This p-value is approximate: it treats the design as independent coins.")
-    return result.model_copy(update={"meaning": _meaning(result), "notes": tuple(notes)})
+    return result.model_copy(update={"meaning": sentence(result), "notes": tuple(notes)})
 
 
 def contrast_name(contrast: ContrastResult) -> str:
@@ -87,9 +87,11 @@ def contrast_name(contrast: ContrastResult) -> str:
     return f"step {contrast.low} to {contrast.low + 1} against step {contrast.low + 1} to {contrast.high}"
 
 
-def _meaning(result: HypothesisResult) -> str:
-    name, rejected = result.outcome, result.p_value <= LEVEL
-    at = f"at the 5% level (p = {show_p(result.p_value)})"
+def sentence(result: HypothesisResult) -> str:
+    """What the p-value means and does not mean. Among several outcomes, the one that counts is Holm's."""
+    p_value, kind = (result.p_value, "") if result.holm_p_value is None else (result.holm_p_value, "Holm-adjusted ")
+    name, rejected = result.outcome, p_value <= LEVEL
+    at = f"at the 5% level ({kind}p = {show_p(p_value)})"
     if result.null == "flat-top":
         if rejected:
             return (
@@ -105,8 +107,7 @@ def _meaning(result: HypothesisResult) -> str:
         if rejected:
             return (
                 f"There is evidence {at} of diminishing returns: some unit's {change} in {name} at one step "
-                "is larger than "
-                "some unit's at the next, which straight responses of different slopes could also cause."
+                "is larger than some unit's at the next, which straight responses of different slopes could also cause."
             )
         return (
             f"There is no evidence {at} that the {change} in {name} diminishes from step to step, which "

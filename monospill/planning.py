@@ -138,7 +138,7 @@ def _parts(setting: Setting, settings: dict[str, Any]) -> dict[str, Any]:
             options.refuse(["beta"], "only --leiden igraph has it")
         else:
             options.refuse(["max_community"], "only --leiden leidenalg has it")
-        given = dict(options) | {"library": options.leiden, "max_size": options.max_community}
+        given: dict[str, Any] = dict(options) | {"library": options.leiden, "max_size": options.max_community}
         communities = Leiden(**{f.name: given[f.name] for f in fields(Leiden) if given[f.name] is not None})
     gap, time_limit = 0.01 if options.gap is None else options.gap, options.time_limit or 10
     score = options.score or DEFAULT_SCORE

@@ -47,7 +47,7 @@ def scenarios_for(data: StudyData, options: PowerOptions) -> list[Scenario]:
         options.refuse(["theta"], "only dgp3 has it")
     if "dgp4" not in options.dgp:
         options.refuse(["radius"], "only dgp4 has it")
-    scenarios = []
+    scenarios: list[Scenario] = []
     for dgp in options.dgp:
         variants: list[dict[str, Any]] = [{}]
         if dgp == "dgp3":

@@ -38,9 +38,9 @@ def result_frame(result: Result) -> pd.DataFrame:
     ]
     frame = pd.DataFrame(rows)
     frame = frame.reindex(columns=[*first, *frame.columns.difference(first, sort=False)])
-    counts = {"low", "high", "focal_units", "eligible_units", "high_units", "varying", "assignments", "fitted_on"}
+    wholes = {"low", "high", "focal_units", "eligible_units", "high_units", "varying", "assignments", "fitted_on"}
     numbers = {"holm_p_value", "smallest_p", "observed", "mean_low", "mean_high", "estimate"}
-    return frame.astype({c: "Int64" if c in counts else float for c in frame.columns if c in counts | numbers})
+    return frame.astype({c: "Int64" if c in wholes else float for c in frame.columns if c in wholes | numbers})
 
 
 def heading(test: HypothesisResult) -> str:

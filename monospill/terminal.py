@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shutil
 import sys
 import textwrap
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from monospill.simulation import PowerResult
 
 WIDEST = 100
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠](?![\d.]+$)")
 
 
 def safe(text: object) -> str:
@@ -27,6 +29,12 @@ def safe(text: object) -> str:
         else letter
         for letter in str(text)
     )
+
+
+def spreadsheet_text(text: str) -> str:
+    """A cell of a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    shown = safe(text)
+    return "'" + shown if _FORMULA.match(shown) else shown
 
 
 def paragraph(text: str, indent: str = "") -> str:
@@ -87,8 +95,8 @@ def power_text(result: "PowerResult") -> str:
     )
     blocks = [
         paragraph(
-            f"Study {result.study}: how often the null ({result.null}) is rejected at the {100 * result.alpha:g}% level, "
-            f"in % of {result.replications:,} simulated experiments, ± the Monte Carlo error.{baseline}"
+            f"Study {result.study}: how often the null ({result.null}) is rejected at the {100 * result.alpha:g}% "
+            f"level, in % of {result.replications:,} simulated experiments, ± the Monte Carlo error.{baseline}"
         )
     ]
     steps = {column: int(column.removeprefix("contrast_")) for column in frame if column.startswith("contrast_")}

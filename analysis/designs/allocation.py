@@ -58,7 +58,7 @@ class FixedShares:
     @cached_property
     def marginal(self) -> Floats:
         marginal = np.zeros(self.weight.shape)
-        state = np.ones(1)
+        state: Floats = np.ones(1)
         for cluster, move, chance in zip(self.order, self.moves, self._chances, strict=True):
             flow = state[:, None] * chance
             marginal[cluster] = flow.sum(axis=0)

@@ -45,7 +45,7 @@ def unit_information(experiment: Experiment) -> Floats:
 def find_candidates(experiment: Experiment, factors: Factors) -> Candidates:
     exposure, chances = experiment.untreated, experiment.level_chances
     per_unit = unit_information(experiment)
-    units = np.flatnonzero((experiment.presence > 0) & (per_unit > 0).any(axis=1)[exposure.row])
+    units = np.flatnonzero((experiment.presence > 0) & (per_unit.sum(axis=1) > 0)[exposure.row])
     units = _spare_neighbours(experiment, units)
     rows, of_unit = renumber(exposure.row[units], len(chances))
 

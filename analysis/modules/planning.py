@@ -14,7 +14,7 @@ from analysis.streams import Purpose, stream
 
 SEARCH_WORK = 20_000_000
 """Links that the search may visit in all: it tries fewer packings on a larger network."""
-_NOBODY = np.zeros(0, dtype=np.intp)
+_NOBODY: Ints = np.zeros(0, dtype=np.intp)
 
 
 def optimised_plan(experiment: Experiment, contrasts: Sequence[int], split: bool, seed: int) -> list[Ints]:

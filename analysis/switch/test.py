@@ -80,7 +80,7 @@ def switch_test(experiment: Experiment, switches: Bools, request: Request, joint
         finding = ContrastFinding.empty(k, eligible, questions, why if eligible else "the plan has no unit for it")
         if k in views:
             groups = views[k].groups
-            answers = tallies[k].answers(groups.high.any() and groups.low.any())
+            answers = tallies[k].answers(groups.both_seen)
             finding = finding.filled(groups, outcomes, answers, varying=groups.cells, fitted_on=fitted_on)
         findings.append(finding)
     if whole is None:

@@ -51,7 +51,7 @@ def show_frame(frame: "pd.DataFrame", format: Format, empty: str, *, brief: bool
     import csv
     import json
 
-    from monospill.terminal import show, show_json, table_text
+    from monospill.terminal import show, show_json, spreadsheet_text, table_text
 
     rows = records(frame)
 
@@ -75,7 +75,8 @@ def show_frame(frame: "pd.DataFrame", format: Format, empty: str, *, brief: bool
         show_json(rows)
     elif format is Format.CSV:
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerows([frame.columns, *(map(full, row.values()) for row in rows)])
+        lines = [frame.columns, *(map(full, row.values()) for row in rows)]
+        writer.writerows([spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in line] for line in lines)
     elif rows:
         cells = [[short(name, value) if brief else full(value) for name, value in row.items()] for row in rows]
         left = [place for place, dtype in enumerate(frame.dtypes) if dtype.kind not in "iuf"]

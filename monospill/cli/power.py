@@ -67,7 +67,7 @@ def power(
     from monospill.scenarios import PowerOptions
     from monospill.terminal import show, show_json
 
-    asked = {
+    asked: dict[str, Any] = {
         name: [item.strip() for text in value for item in text.split(",")] if isinstance(value, list) else value
         for name, value in given.items()
         if name in (*PowerOptions.model_fields, "draws")

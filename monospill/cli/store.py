@@ -80,7 +80,10 @@ def runs(
 
 def show(run: Run, store: Store = None, json: Json = False) -> None:
     """Print a stored run as it was."""
+    from dataclasses import replace
+
     from monospill import Repository, terminal
+    from monospill.reporting.finding import findings
 
     with Repository(store) as repository:
         result = repository.result(run)
@@ -89,6 +92,9 @@ def show(run: Run, store: Store = None, json: Json = False) -> None:
     if json:
         terminal.show_json(result.to_dict() | {"options": result.options.to_dict(), "job": looks or None})
         return
+    if looks:
+        judged = [f.test.model_copy(update={"meaning": f.sentence}) for f in findings(result, looks[0]["looks"])]
+        result = replace(result, results=tuple(judged))
     terminal.show(str(result))
     if looks:
         adjusted = ", ".join(f"{look['adjusted_p_value']:.4g}" for look in looks)

@@ -12,6 +12,7 @@ from analysis.arrays import Bools, Floats, Ints
 from analysis.designs import Bernoulli, Complete, Design, Function, Matrix, Saturation
 from analysis.errors import InputError
 from analysis.experiment import Experiment
+from analysis.function_exposure import function_exposure
 from analysis.network import Neighbourhoods, NetworkSource
 from monospill.inputs.assignments import CheckedDraw, Packed
 from monospill.inputs.frame import UNITS_TABLE, UnitFrame
@@ -91,9 +92,7 @@ class Model:
         if spec.cluster is not None:
             return exposures.saturation_exposure(self.frame.labels(spec.cluster), treatable, spec.cut_points)
         if self.functions.exposure is not None:
-            return exposures.function_exposure(
-                self._reach().links(), treatable, self.functions.exposure, spec.cut_points
-            )
+            return function_exposure(self._reach().links(), treatable, self.functions.exposure, spec.cut_points)
         key = np.packbits(treatable).tobytes()
         if key not in self._neighbourhoods:
             self._neighbourhoods.clear()

@@ -11,9 +11,8 @@ from monospill.meaning import NULLS, bounds_meaning
 from monospill.reporting.finding import Finding, cautions, findings
 from monospill.result import Result
 from monospill.tables import VARYING
-from monospill.terminal import safe
+from monospill.terminal import safe, spreadsheet_text
 
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
 _LEFT_OUT = {"Eligible focal", "Smallest p", *VARYING.values()}
 """Columns for which a printed page has no room."""
 _LATEX = str.maketrans(
@@ -42,12 +41,6 @@ def written(text: str, path: str | os.PathLike[str] | None) -> str | None:
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
     return None
-
-
-def spreadsheet_text(text: str) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    shown = safe(text)
-    return "'" + shown if _FORMULA.match(shown) else shown
 
 
 def csv_text(result: Result, looks: int | None = None) -> str:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from monospill.inputs.wording import counted
-from monospill.meaning import LEVEL, explained, show_p
+from monospill.meaning import LEVEL, sentence, show_p
 from monospill.repository.history import adjusted
 from monospill.result import HypothesisResult, Result
 from monospill.tables import heading, readable_table
@@ -47,8 +47,7 @@ def findings(result: Result, looks: int | None = None) -> list[Finding]:
         judged = test.model_copy(update={"p_value": p_value, "holm_p_value": None})
         adjustment = f"This p-value is adjusted for {' and '.join(reasons)}. Unadjusted, it is {show_p(test.p_value)}."
         adjustment += " The bounds are not adjusted." * any(contrast.bounds for contrast in test.contrasts)
-        sentence = explained(judged, result.options, covariates=False).meaning
-        found.append(Finding(test, p_value, sentence, adjustment if reasons else "", (header, rows)))
+        found.append(Finding(test, p_value, sentence(judged), adjustment if reasons else "", (header, rows)))
     return found
 
 
