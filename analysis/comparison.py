@@ -121,12 +121,12 @@ class Comparison:
     def values(self, high: Bools, low: Bools | None = None) -> Floats:
         """Draws × columns. `low` is needed only where a cell can be neither low nor high."""
         cells = self.groups.cells
-        at_high = high.astype(float) @ self._high_sums[:cells]
+        at_high = _add_up(high, self._high_sums)
         if low is None and not self._weighted:
             at_low = self._low_sums[:cells].sum(axis=0) - at_high
         else:
             # Weights can be vast, and would not survive a subtraction from their total.
-            at_low = (~high if low is None else low).astype(float) @ self._low_sums[:cells]
+            at_low = _add_up(~high if low is None else low, self._low_sums)
         at_high += self._high_sums[cells + 1]
         at_low += self._low_sums[cells]
         both = (at_high[:, self._count] > 0.5) & (at_low[:, self._count] > 0.5)
@@ -152,3 +152,12 @@ class Comparison:
         assert function is not None
         draws = (np.append(draw, [False, True])[self.groups.cell] ^ question.increasing for draw in high)
         return np.array([call_statistic(function, values, draw) for draw in draws])
+
+
+def _add_up(chosen: Bools, sums: Floats) -> Floats:
+    """`chosen @ sums`, a few cells at a time so that their copy as floats stays in the processor's cache."""
+    draws, cells = chosen.shape
+    step, total = max(512, 65_536 // draws), np.zeros((draws, sums.shape[1]))
+    for start in range(0, cells, step):
+        total += chosen[:, start : start + step].astype(float) @ sums[start : min(start + step, cells)]
+    return total

@@ -75,13 +75,14 @@ class Exposure:
         sub = self.matrix[rows]
         column = column_positions(together[sub.indices], redrawn)
         moving = column >= 0
-        kind = np.float32 if self.counts else np.float64
+        # Counts are held in the narrowest type that fits, since memory traffic is what this costs.
+        kind = np.min_scalar_type(int(np.diff(sub.indptr).max(initial=0))) if self.counts else np.dtype(float)
         fixed = np.bincount(entry_rows(sub), sub.data * (z[sub.indices] & ~moving), len(rows)).astype(kind)
         kept = keep_entries(sub, moving)
         weights = Sparse((kept.data.astype(kind), column[moving], kept.indptr), shape=(len(rows), len(redrawn)))
 
         def respond(draws: Bools) -> Floats:
-            values = weights @ np.ascontiguousarray(draws.T).astype(kind)
+            values = weights @ np.ascontiguousarray(draws.T, dtype=kind)
             values += fixed[:, None]
             return values.T
 

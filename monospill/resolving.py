@@ -23,7 +23,7 @@ def procedure_for(setting: Setting, plan: Plan) -> Procedure:
 
 
 def _positions(setting: Setting, plan: Plan, key: str) -> list[Ints]:
-    """Each list of ids as sorted positions. The plan keeps them for its next use on the same ids."""
+    """Each list of ids as sorted positions. The plan keeps them for its next use."""
     lists = (plan.switches,) if key == "switches" else getattr(plan, key)
     ids, source, found = plan._memo.get(key, (None, None, None))
     if ids is not setting.data.ids or source is not getattr(plan, key):

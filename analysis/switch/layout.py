@@ -71,8 +71,10 @@ class Layout:
             yield from self._product.listed(width)
             return
         units = self._experiment.design.representative[self._columns]
-        for size in batches(count, max(width, len(units))):
-            yield self._product.sample(rng, size) if self._product else self._design.draw(rng, size, units), None
+        for size in batches(count, max(width, len(units)), least=64):
+            drawn = self._product.sample(rng, size) if self._product else self._design.draw(rng, size, units)
+            # With a switch's draws side by side in memory, looking them up for a unit is one read.
+            yield np.asfortranarray(drawn), None
 
     def eligible(self, contrast: int) -> int:
         """Units that some held treatments would make focal. It depends on the plan alone."""
@@ -105,7 +107,7 @@ class Layout:
         high = self._z[self._experiment.design.representative[switch]]
         groups = Groups.of(self._units[chosen], cell, len(columns), high, self._chance[switch])
         variance = np.where(cell < 0, 1, groups.high_weight + groups.low_weight).sum()
-        return View(groups, lambda draws: (draws.take(columns, axis=1), None), float(np.sqrt(variance)) / len(cell))
+        return View(groups, lambda draws: (draws.T[columns].T, None), float(np.sqrt(variance)) / len(cell))
 
     def trend(self, above_top: bool = False) -> View | None:
         """Units at their ceiling against units at their floor.
@@ -139,11 +141,13 @@ class Layout:
         columns, cell[one] = renumber(self._column_of[self._switch_of(rows[one])], len(self._columns))
         cell[many] = len(columns) + np.arange(len(many))
         respond = exposure.response(rows[many], self._z, self._experiment.design.together, self._columns)
-        below, above = leaves[many], arrives[many]
+        below, above = leaves[many, None], arrives[many, None]
 
         def cells(draws: Bools) -> tuple[Bools, Bools]:
-            on, values = draws.take(columns, axis=1), respond(draws)
-            return np.hstack([on, values >= above]), np.hstack([~on, values < below])
+            on, values = draws.T[columns], respond(draws).T
+            whole = values.dtype.kind == "u"
+            low, high = (np.ceil(edge).astype(values.dtype) if whole else edge for edge in (below, above))
+            return np.vstack([on, values >= high]).T, np.vstack([~on, values < low]).T
 
         of = self._row_of[counted[self._row_of]]
         weight = importance[of]

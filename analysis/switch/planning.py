@@ -15,7 +15,7 @@ from analysis.switch.worth import MOST_SWITCHES, Worth, tabulate
 Goal = Literal["adaptive", "trend", "contrasts", "above top"]
 TREND_SHARE = 0.3
 """For `adaptive`: the share of the objective that is the trend's information. The rest is the contrasts'."""
-SEARCH_WORK = 250_000_000
+SEARCH_WORK = 120_000_000
 """Links that the search may visit in all: it makes fewer sweeps of a larger network."""
 GROUPS = 32
 WHOLE_BLOCK = 3
@@ -77,7 +77,7 @@ class _Search:
 
     def run(self, contrasts: Sequence[int], goal: Goal, rng: np.random.Generator) -> Bools:
         count = len(self._on)
-        sweeps = int(np.clip(SEARCH_WORK // max(self._feeds.nnz, 1), 20, min(400, 30 + count)))
+        sweeps = int(np.clip(SEARCH_WORK // max(self._feeds.nnz, 1), 12, min(400, 30 + count)))
         weights = np.ones(len(contrasts))
         table = self._table(contrasts, goal, weights)
         first = np.subtract(*self._changes(table, *self._group(np.arange(count))))
@@ -85,7 +85,7 @@ class _Search:
         if not scale:
             return self._on
         groups: list[tuple[Ints, Sparse, Sparse, Ints, Ints]] = []
-        for sweep, heat in enumerate([*np.geomspace(0.3, 0.004, sweeps), 0, 0, 0, 0]):
+        for sweep, heat in enumerate([*np.geomspace(0.3, 0.004, sweeps), 0, 0, 0]):
             if sweep % 25 == 0 or (not heat and count < 50_000):
                 groups = [self._group(part) for part in np.array_split(rng.permutation(count), min(GROUPS, count))]
             if goal == "contrasts" and len(contrasts) > 1 and sweep % 5 == 4:

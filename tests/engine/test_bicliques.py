@@ -9,7 +9,7 @@ from analysis.biclique import graph as graphs
 from analysis.biclique.decomposition import decompose
 from analysis.biclique.graph import NullExposureGraph, UnitRows, unpack
 from monospill import InputError, MonospillWarning, Plan, Study, make_plan, monotone_test
-from tests.tiny import null_tables, tiny
+from tests.tiny import tiny
 from tests.towns import town, town_of, town_table
 
 
@@ -53,14 +53,24 @@ def assert_about_valid(p_values):
     assert min(p_values) < 0.25
 
 
-@pytest.mark.filterwarnings("ignore:There are too few useful communities")
-@pytest.mark.parametrize("design", ["complete", "saturation", "fixed saturation"])
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"kind": "complete", "block": "district", "treated": 3},
+        {"kind": "complete", "cluster": "district", "treated": 6},
+        {"kind": "saturation", "cluster": "district", "shares": [0.05, 0.3], "probabilities": [0.5, 0.5]},
+        {"kind": "saturation", "cluster": "district", "shares": [0, 0.1, 0.4], "clusters": [4, 6, 6]},
+    ],
+    ids=str,
+)
 def test_size_on_sampled_assignments(design):
-    experiment, rng = tiny(3, design, n=12 if "saturation" in design else 30, directed=True), np.random.default_rng(0)
-    plan, tables = make_plan(experiment.study), null_tables(experiment, 0)[:1]
-    picks = rng.choice(len(experiment.support), 200, p=[mass for _, mass in experiment.support])
-    studies = [experiment.observe(experiment.support[pick][0], tables) for pick in picks]
-    assert_about_valid([monotone_test(s, plan=plan, draws=60, seed=i).p_value for i, s in enumerate(studies)])
+    units, rng = town_table(size=600), np.random.default_rng(0)
+    study = town_of(units, design, treatment=None, outcomes=None)
+    plan, experiment, p_values = make_plan(study), study._data.experiment, []
+    for seed, z in enumerate(experiment.design.draw(rng, 150)):
+        falling = units["y"] + 3 * units["east"] - (units["x"] > 1.5) * experiment.exposure.levels(z)
+        p_values.append(monotone_test(study.replace(z, {"y": falling}), plan=plan, draws=100, seed=seed).p_value)
+    assert_about_valid(p_values)
 
 
 @pytest.mark.parametrize("kind", ["matrix", "function"])

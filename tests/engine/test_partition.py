@@ -79,7 +79,7 @@ def test_each_option_changes_the_plan_and_a_seed_repeats_it():
     assert sorted(map(int, itertools.chain(*default.parts))) == list(range(1200))
     settings = [
         {"resolution": 0.2},
-        {"objective": "modularity"},
+        {"objective": "modularity", "resolution": 20},
         {"beta": 50, "iterations": 1},
         {"leiden": "leidenalg", "max_community": 15},
         {"leiden": "leidenalg", "objective": "modularity", "resolution": 5},
