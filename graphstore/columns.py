@@ -52,8 +52,9 @@ def text_array(items: list[str], what: str) -> pa.Array:
         raise InputError(f"{what} holds text that is not valid Unicode. Save the table as UTF-8.") from error
 
 
-def restore(dtype: str, size: int, numbers: pa.Table | None, texts: pa.Table) -> pd.Series:
+def restore(dtype: str, size: int, numbers: pa.Table | None, texts: pa.Table | None) -> pd.Series:
     """The column from its stored `unit` and `value` pairs."""
+    texts = pa.table({"unit": [], "value": []}) if texts is None else texts
     written, items = texts["unit"].to_numpy().astype(np.intp), texts["value"].to_pylist()
     if numbers is None:
         values = np.full(size, None, dtype=object)

@@ -16,6 +16,8 @@ from graphstore.engines import Engine, Session
 
 MAX_GROUPED_LINKS = 2_000_000
 """Past this many links to treatable units, it is quicker and smaller to read each link once and group in numpy."""
+MAX_LISTED_UNITS = 2_000
+"""Ladybug compares every unit with each one in a list, so past this many it is quicker to read the whole network."""
 
 
 def integers(column: pa.ChunkedArray) -> Ints:
@@ -57,19 +59,24 @@ class StoredNetwork:
     def hops_from(self, unit: int, hops: int) -> Ints:
         """Each unit's distance from this one along links of exposure, or -1 past `hops`."""
 
-        def walk(session: Session) -> Ints:
-            distance = np.full(self.size, -1)
-            distance[unit] = 0
-            for hop in range(1, hops + 1):
-                keys = (self.stored["network"] + np.flatnonzero(distance == hop - 1)).tolist()
-                if not keys:
-                    break
-                reached = integers(session.table(queries.neighbours(directed=self.directed), keys=keys)["unit"])
-                distance[reached[distance[reached] < 0]] = hop
-            require_whole(bool(session.rows(queries.find("MsVersion"), key=self.stored["version"])), self.study)
-            return distance
+        distance = np.full(self.size, -1)
+        distance[unit] = 0
+        for hop in range(1, hops + 1):
+            frontier = np.flatnonzero(distance == hop - 1)
+            if not len(frontier):
+                break
+            reached = self._exposed_to(frontier)
+            distance[reached[distance[reached] < 0]] = hop
+        return distance
 
-        return self.engine.read(walk)
+    def _exposed_to(self, units: Ints) -> Ints:
+        def read(session: Session) -> Ints:
+            keys = (self.stored["network"] + units).tolist()
+            found = session.table(queries.neighbours(directed=self.directed), keys=keys)
+            require_whole(bool(session.rows(queries.find("MsVersion"), key=self.stored["version"])), self.study)
+            return integers(found["unit"])
+
+        return self.engine.read(read) if len(units) <= MAX_LISTED_UNITS else self.links().adjacency[units].indices
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another process gets the links themselves: it may not be able to reach the store.

@@ -29,7 +29,7 @@ RETURN v.spec AS spec, v.layout AS layout, n.key AS network, n.digest AS network
 ASSIGNMENTS = "MATCH (d:MsDesign {key: $design}) RETURN d.assignments AS assignments"
 COLUMNS = """
 MATCH (:MsVersion {key: $version})-[h:HAS_COLUMN]->(c:MsColumn)
-RETURN c.key AS key, c.digest AS digest, c.name AS name, c.dtype AS dtype, h.role AS role
+RETURN c.key AS key, c.digest AS digest, c.name AS name, c.dtype AS dtype, c.texts AS texts, h.role AS role
 """
 _PIECE = "RETURN DISTINCT p.key AS key, p.digest AS digest"
 PIECES = {
@@ -47,9 +47,10 @@ LINKS = f"{_UNITS}-[:LINK]->(t:MsUnit) RETURN u.idx AS source, t.idx AS target"
 WEIGHTED_LINKS = f"{_UNITS}-[l:LINK]->(t:MsUnit) RETURN u.idx AS source, t.idx AS target, l.weight AS weight"
 _TREATABLE = "MATCH (:MsDesign {key: $design})-[:TREATABLE]->(r:MsUnit)"
 TREATABLE = f"{_TREATABLE} RETURN r.idx AS unit"
-_VALUES = "MATCH (:MsColumn {key: $key})-[x:VALUE]->(u:MsUnit)"
-NUMBERS = f"{_VALUES} RETURN u.idx AS unit, x.number AS value"
-TEXTS = f"{_VALUES} WHERE x.text IS NOT NULL RETURN u.idx AS unit, x.text AS value"
+# A value repeats its unit's index, so that reading a column does not visit the units.
+_VALUES = "MATCH (:MsColumn {key: $key})-[x:VALUE]->(:MsUnit)"
+NUMBERS = f"{_VALUES} RETURN x.idx AS unit, x.number AS value"
+TEXTS = f"{_VALUES} WHERE x.text IS NOT NULL RETURN x.idx AS unit, x.text AS value"
 
 
 def candidate_modules(*, directed: bool, weighted: bool) -> str:
@@ -67,11 +68,8 @@ def candidate_modules(*, directed: bool, weighted: bool) -> str:
 
 def neighbours(*, directed: bool) -> str:
     """The units that any of the units with the given keys is exposed to."""
-    return f"""
-    UNWIND $keys AS wanted
-    MATCH (:MsUnit {{key: wanted}})-[:LINK]{"->" if directed else "-"}(t:MsUnit)
-    RETURN DISTINCT t.idx AS unit
-    """
+    link = "-[:LINK]->" if directed else "-[:LINK]-"
+    return f"MATCH (u:MsUnit){link}(t:MsUnit) WHERE u.key IN $keys RETURN DISTINCT t.idx AS unit"
 
 
 # Plans

@@ -80,7 +80,8 @@ class Reader:
                 table[name] = pd.Series(ids)
             else:
                 numbers = session.table(queries.NUMBERS, key=column["key"]) if dtype != "text" else None
-                table[name] = restore(dtype, size, numbers, session.table(queries.TEXTS, key=column["key"]))
+                texts = session.table(queries.TEXTS, key=column["key"]) if column["texts"] else None
+                table[name] = restore(dtype, size, numbers, texts)
             digests.append(Column.of(name, table[name], column["role"]).digest(stored["network_digest"]))
             if column["role"]:
                 roles[name] = column["role"]

@@ -70,8 +70,10 @@ class Staging:
         return key
 
     def column(self, column: Column, digest: str, network: int) -> int:
-        key = self._piece("MsColumn", digest=digest, name=column.name, dtype=column.dtype)
-        self._relate("VALUE", key, _keys(network, column.units), number=column.numbers, text=column.texts)
+        texts = len(column.texts) - column.texts.null_count
+        key = self._piece("MsColumn", digest=digest, name=column.name, dtype=column.dtype, texts=texts)
+        values = {"idx": column.units.astype(np.int64), "number": column.numbers, "text": column.texts}
+        self._relate("VALUE", key, _keys(network, column.units), **values)
         return key
 
     def plan(self, plan: PlanGraph, digest: str, network: int) -> int:

@@ -64,9 +64,12 @@ class Store:
             )
         values = {name: _parameter(name, value) for name, value in parameters.items()}
         try:
-            return self._engine.explore(checked.query, values, timeout)
+            columns, rows = self._engine.explore(checked.query, values, timeout)
         except TimeoutError:
             raise InputError(f"The query was stopped after {timeout:g} s. Narrow it, or raise the timeout.") from None
+        if len(set(columns)) < len(columns):
+            raise InputError("The query failed. It returns two columns of the same name: rename one with AS.")
+        return columns, rows
 
     def close(self) -> None:
         self._engine.close()

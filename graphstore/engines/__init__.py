@@ -1,6 +1,7 @@
 """What differs between the databases: schema, bulk loading, locking, timeouts and batched deletes."""
 
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -16,7 +17,7 @@ def engine_for(address: str | os.PathLike[str], notify: Callable[[str], None]) -
     """The engine for a folder or a server's address. Nothing is opened yet."""
     address = os.fspath(address)
     scheme, separator, _ = address.partition("://")
-    if not separator:
+    if not separator and not re.fullmatch(r"(.*@)?[\w.-]{2,}:\d+", address):
         from graphstore.engines.embedded import EmbeddedEngine
 
         return EmbeddedEngine(Path(address), notify)

@@ -11,6 +11,8 @@ from graphstore import queries, schema
 T = TypeVar("T")
 Row = dict[str, Any]
 Statement = tuple[str, dict[str, Any]]
+QUIET_WAIT = 5.0
+"""Seconds to wait for the lock before saying so."""
 
 
 class StoreError(MonospillError):

@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 from analysis.errors import InputError
 from graphstore import queries, schema
 from graphstore.engines.base import (
+    QUIET_WAIT,
     Row,
     Session,
     Statement,
@@ -29,8 +30,6 @@ from graphstore.engines.base import (
 )
 
 GIB = 2**30
-QUIET_WAIT = 5.0
-"""Seconds to wait for the lock before saying so."""
 
 
 def _ladybug() -> Any:
@@ -195,23 +194,37 @@ class EmbeddedEngine:
     @contextmanager
     def _open(self, file: Path | None, *, read_only: bool = True) -> Iterator[_Session]:
         ladybug = _ladybug()
-        size = file.stat().st_size if file and file.exists() else 0
-        # Both are address space, taken up only as it is used. The defaults would reserve 8 TiB.
-        room = 2 * size + (GIB if read_only else 8 * GIB)
-        database = ladybug.Database(
-            file,
-            read_only=read_only and file is not None,
-            buffer_pool_size=(GIB if read_only else 2 * GIB) + 2 * size,
-            max_db_size=1 << (room - 1).bit_length(),
-            max_num_threads=min(os.cpu_count() or 1, 8),
-            # A crash can tear the log's last record, which was never committed.
-            throw_on_wal_replay_failure=False,
-        )
+        database = _database(ladybug, file, read_only)
         try:
             with ladybug.Connection(database) as connection:
                 yield _Session(connection)
         finally:
             database.close()
+
+
+def _database(ladybug: Any, file: Path | None, read_only: bool) -> Any:
+    size = file.stat().st_size if file and file.exists() else 0
+    # The pool and the file's room are address space, which the defaults would reserve 8 TiB of.
+    roomy = (GIB, GIB) if read_only else (2 * GIB, 8 * GIB)
+
+    def opened(pool: int, room: int) -> Any:
+        return ladybug.Database(
+            file,
+            read_only=read_only and file is not None,
+            buffer_pool_size=pool + 2 * size,
+            max_db_size=1 << (room + 2 * size - 1).bit_length(),
+            max_num_threads=min(os.cpu_count() or 1, 8),
+            # A crash can tear the log's last record, which was never committed.
+            throw_on_wal_replay_failure=False,
+        )
+
+    try:
+        return opened(*roomy)
+    except RuntimeError as error:
+        if "mmap" not in str(error).lower():
+            raise
+    # Clusters often limit a process's address space, as `ulimit -v` does.
+    return opened(GIB // 2, GIB // 4)
 
 
 def _declare(session: _Session) -> None:

@@ -7,8 +7,10 @@ when the client dies. Bulk data is staged in transactions of its own, and publis
 import logging
 import math
 import os
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -21,6 +23,7 @@ from analysis.arrays import Ints, Sparse
 from analysis.errors import InputError
 from graphstore import queries, schema
 from graphstore.engines.base import (
+    QUIET_WAIT,
     Row,
     Session,
     Statement,
@@ -78,10 +81,11 @@ class _WriteSession(_Session):
         self._staging = staging
 
     def _commit(self, query: str, parameters: dict[str, Any]) -> neo4j.SummaryCounters:
-        with self._staging.begin_transaction() as transaction:
-            counters = transaction.run(query, parameters).consume().counters
-            # Fails if the lock was lost, and with it the right to write.
-            self._lock.run("RETURN 1").consume()
+        transaction = self._staging.begin_transaction()
+        counters = transaction.run(query, parameters).consume().counters
+        # Fails if the lock was lost, and with it the right to write.
+        self._lock.run("RETURN 1").consume()
+        transaction.commit()
         return counters
 
     def stage(self, query: str, /, **parameters: Any) -> None:
@@ -158,17 +162,14 @@ class ServerEngine:
         self.address = f"{scheme.lower()}://{place}"
         password = password or os.environ.get("NEO4J_PASSWORD", "")
         auth = (user or os.environ.get("NEO4J_USERNAME") or "neo4j", password) if password else None
+        self._connect = lambda: neo4j.GraphDatabase.driver(
+            self.address, auth=auth, connection_timeout=10, notifications_min_severity="OFF", telemetry_disabled=True
+        )
         try:
             parts = urlsplit(self.address)
             if not parts.hostname or parts.port == 0:
                 raise ValueError
-            self._driver = neo4j.GraphDatabase.driver(
-                self.address,
-                auth=auth,
-                connection_timeout=10,
-                notifications_min_severity="OFF",
-                telemetry_disabled=True,
-            )
+            self._driver = self._connect()
         except (ValueError, exceptions.ConfigurationError):
             raise InputError("The store's address is not of the form bolt://HOST:PORT.") from None
         self._database = os.environ.get("NEO4J_DATABASE") or None
@@ -189,11 +190,8 @@ class ServerEngine:
             self._prepare(create=True)
             with self._session() as holder, self._session() as staging:
                 lock = holder.begin_transaction(timeout=0)
-                try:
-                    lock.run(LOCK).consume()
-                    return work(_WriteSession(lock, staging))
-                finally:
-                    lock.close()
+                self._acquire(lock)
+                return work(_WriteSession(lock, staging))
 
         return self._retrying(attempt)
 
@@ -216,13 +214,32 @@ class ServerEngine:
     def close(self) -> None:
         self._driver.close()
 
-    def _session(self, access: str = neo4j.WRITE_ACCESS) -> neo4j.Session:
+    def _acquire(self, lock: neo4j.Transaction) -> None:
+        notice = threading.Timer(QUIET_WAIT, self._notify, [f"Waiting for another writer to {self.address}."])
+        notice.start()
+        try:
+            lock.run(LOCK).consume()
+        finally:
+            notice.cancel()
+
+    @contextmanager
+    def _session(self, access: str = neo4j.WRITE_ACCESS) -> Iterator[neo4j.Session]:
+        """Closing it rolls back what was not committed."""
+        driver = self._driver
         # The shared bookmarks make a cluster's reader wait for this client's own writes.
-        return self._driver.session(
-            database=self._database,
-            default_access_mode=access,
-            bookmark_manager=self._driver.execute_query_bookmark_manager,
-        )
+        bookmarks = driver.execute_query_bookmark_manager
+        session = driver.session(database=self._database, default_access_mode=access, bookmark_manager=bookmarks)
+        try:
+            yield session
+        except KeyboardInterrupt:
+            # A rollback would wait for the interrupted statement. Dropping the connections does not.
+            if self._driver is driver:
+                self._driver = self._connect()
+                driver.close()
+            raise
+        finally:
+            with suppress(exceptions.DriverError, exceptions.Neo4jError):
+                session.close()
 
     def _prepare(self, *, create: bool) -> None:
         with self._session(neo4j.WRITE_ACCESS if create else neo4j.READ_ACCESS) as runner:

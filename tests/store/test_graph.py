@@ -209,6 +209,6 @@ def test_a_store_that_is_not_one_is_named(tmp_path):
         get(Store(tmp_path))
     with pytest.raises(InputError, match="is a file"):
         get(Store(tmp_path / "graph.lbug"))
-    for address in ("http://127.0.0.1:7474", "bolt://", "bolt://127.0.0.1:port"):
+    for address in ("http://127.0.0.1:7474", "localhost:7687", "bolt://", "bolt://127.0.0.1:port"):
         with pytest.raises(InputError, match="bolt://"):
             Store(address)

@@ -167,7 +167,7 @@ def test_a_long_test_renews_its_lease(repository, town, monkeypatch):
 def test_an_interrupted_runner_gives_its_job_back(repository, town, monkeypatch):
     repository.jobs.add(town, cron="@yearly", looks=5, draws=99)
     update(repository, due=timestamp())
-    during_the_test(monkeypatch, lambda: signal.raise_signal(signal.SIGINT))
+    during_the_test(monkeypatch, lambda: signal.default_int_handler(signal.SIGINT, None))
     with pytest.raises(KeyboardInterrupt):
         repository.jobs.run()
     assert repository.jobs.to_frame()[["state", "failures"]].values.tolist() == [["due", 0]]

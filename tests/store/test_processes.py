@@ -10,8 +10,8 @@ from graphstore.records import timestamp
 from monospill import Repository, read_study
 from tests.store import children
 from tests.store.children import answers, spawn
-from tests.store.contents import census
-from tests.store.towns import numbers, write_town
+from tests.store.contents import census, put, random_content
+from tests.store.towns import finish, numbers, start, write_town
 
 pytestmark = [
     pytest.mark.skipif(os.name != "posix", reason="needs fork and kill -9"),
@@ -114,3 +114,15 @@ def test_processes_that_load_test_and_query_at_once_get_right_answers(repository
     assert whole(repository) == {"shared": 1, "town": 3}
     counts = census(store)
     assert [counts[name] for name in ("MsUnit", "MsRun", "MsPlan", "CURRENT_VERSION")] == [600, 6, 2, 2]
+
+
+def test_a_process_that_waits_for_the_writer_says_so_and_stops_on_ctrl_c(graph, store, town):
+    def hold(_):
+        waiting = start("load", town, "--store", store)
+        assert "Waiting for another" in waiting.stderr.readline()
+        waiting.send_signal(signal.SIGINT)
+        finish(waiting, code=130)
+
+    graph.write(hold)
+    assert census(store) == {}
+    put(graph, random_content())

@@ -106,6 +106,7 @@ def test_faults_in_a_query_are_the_users(graph):
     put(graph, random_content())
     for query, parameters, timeout, message in [
         ("MATCH (n RETURN n", {}, 30, "The query failed"),
+        ("RETURN 1 AS a, 2 AS a", {}, 30, "The query failed"),
         ("RETURN $x", {}, 30, "--param x="),
         ("RETURN 1", {"x": 1}, 30, "does not use"),
         ("RETURN $x", {"x": 2**64}, 30, "64 bits"),

@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -143,9 +144,9 @@ def test_what_cannot_be_stored_or_found_is_named(repository, town):
 
 
 @pytest.mark.parametrize("directed", [False, True])
-def test_neighbors_agree_with_networkx(repository, directed):
-    import networkx as nx
-
+def test_neighbors_agree_with_networkx(repository, directed, monkeypatch):
+    # The first hops are then read by Cypher, and the last from the whole network.
+    monkeypatch.setattr("graphstore.network.MAX_LISTED_UNITS", 7)
     links = nx.gnm_random_graph(50, 90, seed=3, directed=directed)
     units = pd.DataFrame({"z": np.arange(50) % 2})
     study = repository.load(

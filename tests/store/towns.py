@@ -1,5 +1,6 @@
 """Small studies on disk, and monospill in other processes."""
 
+import signal
 import subprocess
 import sys
 
@@ -42,6 +43,8 @@ def write_town(folder, name="town", size=300, seed=0, wave=0):
 
 def start(*arguments):
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    # A shell starts a background job with Ctrl-C ignored, and its children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     return subprocess.Popen([*MONOSPILL, *map(str, arguments)], text=True, **pipes)
 
 
