@@ -8,7 +8,7 @@ demo: $(VENV)/.ready
 	$(BIN)/monospill demo
 
 test: $(VENV)/.ready
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadscope
 
 lint: $(VENV)/.ready
 	$(BIN)/ruff check .

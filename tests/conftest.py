@@ -1,9 +1,13 @@
-"""Stores for any test: `store` runs it once on each engine."""
+"""Fixtures for any test: the command line, and `store`, which runs a test once on each engine."""
 
+import io
+import json
 import os
+import sys
 
 import pytest
 
+from monospill.cli import main
 from tests.neo4j_server import Unavailable, new_server
 
 
@@ -39,3 +43,29 @@ def neo4j_store(neo4j_server, monkeypatch):
 def store(request, tmp_path):
     """The address of an empty store."""
     return str(tmp_path / "store") if request.param == "embedded" else request.getfixturevalue("neo4j_store")
+
+
+@pytest.fixture
+def command_line(monkeypatch, capsys):
+    """Runs a command line in this process, and returns its exit code, stdout and stderr."""
+
+    def run(*arguments, typed=""):
+        monkeypatch.setattr(sys, "argv", ["monospill", *map(str, arguments)])
+        monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code or 0, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def command(command_line):
+    """Runs a command line, checks its exit code, and returns its stdout, or stderr on a fault in the input."""
+
+    def run(*arguments, code=0, typed=""):
+        ended, out, err = command_line(*arguments, typed=typed)
+        assert ended == code, err
+        return err if code == 2 else json.loads(out) if "--json" in arguments else out
+
+    return run

@@ -1,7 +1,6 @@
 """Small studies, and a reader of the pages that are written about them."""
 
 import base64
-import sys
 import warnings
 from functools import cache
 from html.parser import HTMLParser
@@ -11,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 import monospill
-from monospill.cli import main
 from monospill.demo import RADIUS, farms
 
 
@@ -56,16 +54,6 @@ def result_of(study, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", monospill.MonospillWarning)
         return monospill.monotone_test(study, **{"draws": 199} | options)
-
-
-def command(monkeypatch, capsys, *words):
-    """The exit status, stdout and stderr of the command line."""
-    monkeypatch.setattr(sys, "argv", ["monospill", *map(str, words)])
-    try:
-        main()
-    except SystemExit as stop:
-        return stop.code, *capsys.readouterr()
-    raise AssertionError("The command line did not exit.")
 
 
 class Page(HTMLParser):

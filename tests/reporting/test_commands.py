@@ -1,7 +1,6 @@
 """`monospill report` and `monospill demo`, on the embedded store."""
 
 import shlex
-from functools import partial
 
 import pandas as pd
 import pytest
@@ -9,12 +8,12 @@ import pytest
 import monospill
 from monospill import demo
 from monospill.meaning import show_p
-from tests.reporting.pages import Page, command, pairs, result_of, table, town
+from tests.reporting.pages import Page, pairs, result_of, table, town
 
 
 @pytest.fixture
-def run(here, unsaved, monkeypatch, capsys):
-    return partial(command, monkeypatch, capsys)
+def run(here, unsaved, command_line):
+    return command_line
 
 
 def read(path):

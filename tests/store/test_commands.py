@@ -2,32 +2,14 @@
 
 import csv
 import io
-import json
 import os
 import signal
-import sys
 
 import pytest
 
 from monospill import Repository
-from monospill.cli import main
-from tests.store.towns import finish, start, write_town
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    """Runs a command line in this process, checks its exit code, and returns its stdout, or stderr on an error."""
-
-    def run(*arguments, code=0, typed=""):
-        monkeypatch.setattr(sys, "argv", ["monospill", *map(str, arguments)])
-        monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
-        with pytest.raises(SystemExit) as ended:
-            main()
-        out, err = capsys.readouterr()
-        assert (ended.value.code or 0) == code, err
-        return json.loads(out) if "--json" in arguments else err if code == 2 else out
-
-    return run
+from tests.processes import finish, start
+from tests.store.towns import write_town
 
 
 def test_a_study_from_load_to_remove(command, store, town, tmp_path, monkeypatch):

@@ -7,9 +7,10 @@ import pytest
 import monospill
 from monospill import MonospillError, Repository, read_study
 from tests.neo4j_server import free_port
+from tests.processes import finish, start
 from tests.store.children import at_each_statement
 from tests.store.contents import census
-from tests.store.towns import finish, numbers, start, write_town
+from tests.store.towns import numbers, write_town
 
 
 def test_a_wrong_password_is_named_and_never_printed(neo4j_store, neo4j_server, monkeypatch):

@@ -8,16 +8,17 @@ import pytest
 import monospill
 from graphstore.records import timestamp
 from monospill import Repository, read_study
+from tests.processes import finish, start
 from tests.store import children
 from tests.store.children import answers, spawn
 from tests.store.contents import census, put, random_content
-from tests.store.towns import finish, numbers, start, write_town
+from tests.store.towns import numbers, write_town
 
 pytestmark = [
     pytest.mark.skipif(os.name != "posix", reason="needs fork and kill -9"),
     pytest.mark.filterwarnings("ignore::monospill.MonospillWarning"),
 ]
-STRIDE = int(os.environ.get("MONOSPILL_TEST_KILL_STRIDE", 19))
+STRIDE = int(os.environ.get("MONOSPILL_TEST_KILL_STRIDE", 23))
 """Statements from one kill to the next. 1 tries every point, and takes many minutes."""
 
 

@@ -1,8 +1,4 @@
-"""Small studies on disk, and monospill in other processes."""
-
-import signal
-import subprocess
-import sys
+"""Studies on disk that load quickly."""
 
 import numpy as np
 import pandas as pd
@@ -22,7 +18,6 @@ probability = "p"
 [exposure]
 top = 2
 """
-MONOSPILL = [sys.executable, "-m", "monospill"]
 
 
 def write_town(folder, name="town", size=300, seed=0, wave=0):
@@ -39,24 +34,6 @@ def write_town(folder, name="town", size=300, seed=0, wave=0):
     units.to_csv(folder / "units.csv", index=False)
     (folder / "study.toml").write_text(STUDY.format(name=name, radius=(1.6 / size) ** 0.5))
     return folder / "study.toml"
-
-
-def start(*arguments):
-    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    # A shell starts a background job with Ctrl-C ignored, and its children would inherit that.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    return subprocess.Popen([*MONOSPILL, *map(str, arguments)], text=True, **pipes)
-
-
-def finish(process, code=0):
-    """The process's stdout and stderr, once it has ended with this code and without a traceback."""
-    try:
-        out, err = process.communicate(timeout=300)
-    finally:
-        process.kill()
-    assert process.returncode == code, err
-    assert "Traceback" not in err
-    return out, err
 
 
 def numbers(result):
