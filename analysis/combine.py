@@ -40,7 +40,8 @@ def _weighted_fisher(p_values: Sequence[float], weights: Sequence[float]) -> flo
     from scipy.linalg import expm
 
     # Weights below this floor would make the chain too stiff to solve; any fixed weights are valid.
-    floored = np.maximum(weights, 1e-6)
+    # They are rounded, since expm divides by the difference of two that are all but equal.
+    floored = np.array([float(f"{max(weight, 1e-6):.7g}") for weight in weights])
     rates = 1 / floored
     generator = np.diag(-rates) + np.diag(rates[:-1], 1)
     tail = expm(generator * -(floored @ np.log(p_values)))[0].sum()

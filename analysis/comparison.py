@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.arrays import Bools, Floats, Ints
 from analysis.outcomes import Outcome
-from analysis.statistics import DIM, Ranks, Statistic, call_statistic
+from analysis.statistics import DIM, Ranks, Statistic, call_statistic, require_exposure_monotone
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,8 @@ class Comparison:
         self._count = self._sum(("ones", False), np.ones(len(groups.units)))
         tolerance, self._columns = [], []
         for question in questions:
+            if question.statistic.function is not None and (outcomes[question.outcome].values < 0).any():
+                require_exposure_monotone(question.statistic, signed=True)
             scores, slack = self._scores(question)
             self._columns.append(self._column(question.statistic, (question.outcome, question.statistic.order), scores))
             tolerance.append(slack)

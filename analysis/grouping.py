@@ -10,6 +10,7 @@ import numpy as np
 from analysis.arrays import Bools, Floats, batches, distinct, renumber
 from analysis.comparison import Question
 from analysis.experiment import Experiment
+from analysis.exposure import cut_thresholds
 from analysis.request import Request
 from analysis.streams import Purpose, stream
 from analysis.tally import Answer, Tally
@@ -24,7 +25,8 @@ def criterion_check(
     """For each question's outcome: how much better ungrouped counts fit, against redraws. Also the units fitted."""
     design, exposure, draws = experiment.design, experiment.exposure, request.draws
     assert draws is not None
-    edges = np.concatenate([np.ceil(cuts), np.ceil(cuts[-1]) + np.arange(1, FINER_LEVELS + 1)])
+    starts = np.ceil(cut_thresholds(cuts))
+    edges = np.concatenate([starts, starts[-1] + np.arange(1, FINER_LEVELS + 1)])
     chosen = request.usable(experiment) & ~request.z
     # The paper fits the never-treated units. Where none of those can pass the top, it takes the untreated.
     never = chosen & (design.probabilities() == 0)

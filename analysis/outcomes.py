@@ -47,8 +47,8 @@ class Outcome:
         if (np.diff(curve) < -slack).any():
             at = probe[np.argmax(np.diff(curve) < -slack)]
             raise InputError(f"The transform falls just after {at:g}. It must never decrease, or p is not valid.")
-        half = len(points) // 2
-        if not np.allclose(_apply(transform, points[half:]), image[half:], rtol=1e-9, atol=slack):
+        halves = (slice(len(points) // 2, None), slice(len(points) // 2 + 1))
+        if not all(np.allclose(_apply(transform, points[half]), image[half], rtol=1e-9, atol=slack) for half in halves):
             raise InputError(
                 "The transform gives a value different results depending on the other values, as ranking or "
                 "standardising does. It must be one fixed function. For ranks, use the statistic rankmean:2."

@@ -37,6 +37,14 @@ class Request:
         """Units that may be focal."""
         return experiment.eligible & ~np.isnan(self.outcomes[0].values)
 
+    def offered(self, experiment: Experiment) -> Bools:
+        """Units that may shape a reference set.
+
+        A random unit does so even without an outcome: it may lack one because it was treated, and dropping it
+        would then let the observed assignment choose its own reference set.
+        """
+        return self.usable(experiment) | (experiment.eligible & experiment.design.random)
+
     def adjusted(self, experiment: Experiment, held: Bools) -> tuple[Sequence[Outcome], int | None]:
         """The outcomes less a model fitted on units that `held` settles, and how many those are."""
         if self.adjustment is None:

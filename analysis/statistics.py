@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -38,8 +39,9 @@ IPW = Statistic("ipw", "weighted means")
 
 def parse_statistic(given: str | UserStatistic) -> Statistic:
     if callable(given):
-        require_exposure_monotone(given)
-        return Statistic(getattr(given, "__name__", type(given).__name__), "function", function=given)
+        statistic = Statistic(getattr(given, "__name__", type(given).__name__), "function", function=given)
+        require_exposure_monotone(statistic, signed=False)
+        return statistic
     if given in ("dim", "ipw"):
         return DIM if given == "dim" else IPW
     if match := re.fullmatch(r"(ranksum|rankmean):(\d{1,6})", str(given)):
@@ -89,19 +91,26 @@ def call_statistic(function: UserStatistic, values: Floats, high: Bools) -> floa
     return value
 
 
-def require_exposure_monotone(function: UserStatistic) -> None:
-    """Refuse a statistic that falls, on random inputs, when high outcomes rise or low ones fall."""
-    rng = stream(0, Purpose.PILOT)
+@lru_cache(maxsize=32)
+def require_exposure_monotone(statistic: Statistic, signed: bool) -> None:
+    """Refuse a user's statistic that falls, on random inputs, when high outcomes rise or low ones fall.
+
+    The inputs are positive unless `signed`, since a ratio of means is monotone on positive outcomes alone.
+    """
+    function, rng = statistic.function, stream(0, Purpose.PILOT)
+    assert function is not None
     for trial in range(400):
         n = int(rng.integers(4, 30))
         high = rng.permutation(n) < rng.integers(2, n - 1)
         values = np.exp(rng.normal(size=n) + high * rng.normal(scale=2)) * 10 ** rng.uniform(-1, 2)
         moved = rng.random(n) < (0.5 if trial % 2 else 1.5 / n)
         changed = values * np.exp(moved * np.where(high, 1, -1) * rng.exponential(10 ** rng.uniform(-2, 0.3), n))
+        if signed:
+            values, changed = np.array([values, changed]) - rng.choice(values) * rng.uniform(1, 3)
         before, after = call_statistic(function, values, high), call_statistic(function, changed, high)
         if after < before - 1e-9 * max(abs(before), abs(after)):
             raise InputError(
                 f"The statistic is not exposure-monotone: it fell from {before:.4g} to {after:.4g} when outcomes at "
                 "the high level rose and those at the low level fell. Its p-value would not be valid. A studentised "
-                "t has this fault; dim, ipw and rankmean:S do not."
+                "t has this fault, as has a ratio where outcomes can be negative; dim, ipw and rankmean:S do not."
             )

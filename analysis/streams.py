@@ -14,6 +14,8 @@ class Purpose(IntEnum):
     PILOT = 4
     PARTITION = 5
     REPLICATION = 6
+    SPARING = 7
+    TIES = 8
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> np.random.Generator:

@@ -17,7 +17,7 @@ from analysis.modules.planning import RandomPlans
 from analysis.procedure import Procedure
 from analysis.request import Findings, Request
 from analysis.statistics import DIM, Statistic
-from monospill.contrasts import contrast_result, histogram, rounded
+from monospill.contrasts import bounds_of, contrast_result, histogram, rounded
 from monospill.meaning import explained, sentence
 from monospill.parallel import run_tasks
 from monospill.plan import Plan
@@ -56,7 +56,8 @@ class Asked:
             "approximate": self.setting.options.approximate,
             "focal_units": sum(contrast.focal_units for contrast in content.get("contrasts", ())),
         }
-        return explained(HypothesisResult(**known | content), self.setting.options, self.request.adjustment is not None)
+        covariates = self.setting.data.spec.units.covariates if self.request.adjustment else ()
+        return explained(HypothesisResult(**known | content), self.setting.options, covariates)
 
     def contrasts(self, findings: Findings, question: Question, bounded: bool = False) -> list[ContrastResult]:
         confidence = self.setting.options.bounds if bounded else None
@@ -117,6 +118,11 @@ def _over_random_plans(asked: Asked, procedure: Procedure, questions: list[Quest
     if not (isinstance(count, int) and isinstance(seed, int) and count > 0 and seed >= 0):
         raise InputError("The plan asks for the median of random plans, but its settings lack 'plans' or 'seed'.")
     plans = RandomPlans(setting.experiment, procedure.contrasts, procedure.split, seed)
+    if not all(map(np.array_equal, plans.focal(0), procedure.focal)):
+        raise InputError(
+            "The plan stands for a family of random plans, and its seed does not give that family here. Test with the "
+            "network, the design and the options that it was made with, or make a new plan."
+        )
     family = PlanFamily(setting.experiment, plans, procedure, replace(asked.request, questions=questions))
     summaries = run_tasks(PlanFamily.test, family, range(count), asked.workers, asked.scheduler, "Random plans")
     p_values, smallest, sizes = (np.array(part) for part in zip(*summaries, strict=True))
@@ -164,6 +170,9 @@ def _diminishing(asked: Asked, procedure: Procedure) -> Iterator[HypothesisResul
             assert curves[0] is not None and curves[1] is not None
             p_values[first.contrast] = diminishing_p(curves[0], curves[1], procedure.split)
         steps = asked.contrasts(findings, own)
+        tried = len(p_values) * (2 if direction == "both" else 1)
+        notes = [_step_sizes(findings, question), "Each row's counts add up those of its two steps."]
+        notes += [f"The combined p-value allows for the {tried} comparisons tried, by Bonferroni's rule."] * (tried > 1)
         contrasts = [
             ContrastResult(
                 low=first.low,
@@ -176,7 +185,6 @@ def _diminishing(asked: Asked, procedure: Procedure) -> Iterator[HypothesisResul
             )
             for first, second in pairwise(steps)
         ]
-        tried = len(p_values) * (2 if direction == "both" else 1)
         yield asked.result(
             question,
             null="concave" if question.increasing else "convex",
@@ -184,8 +192,17 @@ def _diminishing(asked: Asked, procedure: Procedure) -> Iterator[HypothesisResul
             p_value=min(1.0, tried * min(p_values.values())) if p_values else 1.0,
             focal_units=sum(step.focal_units for step in steps),
             contrasts=contrasts,
-            notes=[f"Bonferroni's rule covers the {tried} pairs of steps and directions tried."] * (tried > 1),
+            notes=notes,
         )
+
+
+def _step_sizes(findings: Findings, question: Question) -> str:
+    sizes = []
+    for found in findings.contrasts:
+        estimate = bounds_of(found, both_curves(question), 0.95).estimate
+        size = "none" if estimate is None else f"{estimate:.4g}"
+        sizes.append(f"{size} from level {found.contrast} to {found.contrast + 1}")
+    return f"Estimated effects: {', '.join(sizes)}."
 
 
 def _top_by_switches(asked: Asked, procedure: Procedure) -> Iterator[HypothesisResult]:

@@ -35,6 +35,17 @@ def histogram(values: Floats | None, span: tuple[float, float] | None = None) ->
     return Histogram(edges=np.linspace(low, high, BINS + 1).tolist(), shares=shares.round(6).tolist())
 
 
+def bounds_of(found: ContrastFinding, curves: tuple[Question, Question], confidence: float) -> StepBounds:
+    down, up = (found.answers[curve] for curve in curves)
+    assert down.curve is not None and up.curve is not None
+    # Outcomes far from 0 have a wide tolerance, which must not blur their effects.
+    spread = float(np.ptp(found.outcomes[curves[0].outcome])) if len(found.units) else 0.0
+    tolerance = min(100 * down.tolerance, 1e-8 * spread or math.inf)
+    lower, upper, estimate = (rounded(x, tolerance) for x in step_bounds(down.curve, up.curve, confidence))
+    statistic = curves[0].statistic.name
+    return StepBounds(confidence=confidence, statistic=statistic, estimate=estimate, lower=lower, upper=upper)
+
+
 def contrast_result(
     found: ContrastFinding,
     question: Question,
@@ -48,16 +59,6 @@ def contrast_result(
     means = [
         rounded(float(group.mean())) if len(group) else None for group in (tested[~found.high], tested[found.high])
     ]
-    bounds = None
-    if confidence and curves:
-        down, up = (found.answers[curve] for curve in curves)
-        assert down.curve is not None and up.curve is not None
-        lower, upper, estimate = (
-            rounded(x, 100 * down.tolerance) for x in step_bounds(down.curve, up.curve, confidence)
-        )
-        bounds = StepBounds(
-            confidence=confidence, statistic=curves[0].statistic.name, estimate=estimate, lower=lower, upper=upper
-        )
     note = found.note
     if note is None and not found.varying:
         note = "no focal unit's level can change in the reference set"
@@ -75,7 +76,7 @@ def contrast_result(
         mean_low=means[0],
         mean_high=means[1],
         fitted_on=found.fitted_on if (found.fitted_on or 0) >= needed_to_fit else None,
-        bounds=bounds,
+        bounds=bounds_of(found, curves, confidence) if confidence and curves else None,
         note=note,
         units=ids.take(found.units).tolist(),
         distribution=histogram(answer.null_sample),

@@ -1,9 +1,11 @@
 """Results in plain words: what a p-value means, and what it does not."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 from monospill.inputs.spec import ExposureSpec
+from monospill.inputs.wording import listed
 from monospill.options import Options
 from monospill.result import ContrastResult, HypothesisResult, StepBounds
 
@@ -11,8 +13,8 @@ LEVEL = 0.05
 NULLS = {
     "decreasing": "no untreated unit's outcome rises with exposure",
     "increasing": "no untreated unit's outcome falls with exposure",
-    "convex": "some size bounds every unit's rise at one step from above, and at the next from below",
-    "concave": "some size bounds every unit's fall at one step from above, and at the next from below",
+    "convex": "returns do not diminish: no unit's rise at one step exceeds any unit's rise at the next",
+    "concave": "returns do not diminish: no unit's fall at one step exceeds any unit's fall at the next",
     "flat-top": "outcomes do not change with exposure within the top level",
 }
 RULES = {
@@ -24,6 +26,7 @@ RULES = {
     "adaptive": "adaptive statistic",
     "trend": "trend statistic",
 }
+STATISTICS = {"dim": "difference in means", "ipw": "weighted difference in means"}
 METHODS = {"modules": "module test", "biclique": "biclique test", "switch": "switch test", "heuristic": "heuristic"}
 
 
@@ -44,7 +47,7 @@ def level_names(exposure: ExposureSpec) -> tuple[str, ...]:
     return ("0" if cuts[0] == 0 else f"below {shown[0]}", *starts_at)
 
 
-def explained(result: HypothesisResult, options: Options, covariates: bool) -> HypothesisResult:
+def explained(result: HypothesisResult, options: Options, covariates: Sequence[str]) -> HypothesisResult:
     """The result with its sentence, and with notes on whatever limits it."""
     notes = list(result.notes)
     for contrast in result.contrasts:
@@ -61,6 +64,12 @@ def explained(result: HypothesisResult, options: Options, covariates: bool) -> H
             f"There is too little randomness here for p ever to reach {LEVEL}: with this plan, its draws and these "
             f"outcomes, the smallest possible is {show_p(result.smallest_p)}. Try {remedy}another "
             "--method or a lower --top."
+        )
+    if fitted := sorted({contrast.fitted_on for contrast in result.contrasts if contrast.fitted_on}):
+        units = f"{fitted[0]:,}" + f" to {fitted[-1]:,}" * (len(fitted) > 1)
+        notes.append(
+            f"Outcomes were adjusted for {listed(covariates)}, by a model fitted on {units} units whose outcomes no "
+            "redraw could change. A covariate that does not vary among those units adjusts nothing."
         )
     unadjusted = [contrast_name(c) for c in result.contrasts if c.focal_units and c.fitted_on is None]
     if covariates and unadjusted:
@@ -107,7 +116,7 @@ def sentence(result: HypothesisResult) -> str:
         if rejected:
             return (
                 f"There is evidence {at} of diminishing returns: some unit's {change} in {name} at one step "
-                "is larger than some unit's at the next, which straight responses of different slopes could also cause."
+                "exceeds some unit's at the next. Straight responses whose slopes differ between units can do that too."
             )
         return (
             f"There is no evidence {at} that the {change} in {name} diminishes from step to step, which "
@@ -129,17 +138,21 @@ def sentence(result: HypothesisResult) -> str:
     )
 
 
-def show_bounds(bounds: StepBounds) -> str:
-    lower, upper = ("unbounded" if side is None else f"{side:.4g}" for side in (bounds.lower, bounds.upper))
-    return "unbounded" if lower == upper == "unbounded" else f"{lower} to {upper}"
+def show_effect(bounds: StepBounds) -> tuple[str, str]:
+    """The estimate and the bounds, to the same decimals: four significant digits of the largest."""
+    values = (bounds.estimate, bounds.lower, bounds.upper)
+    digits = math.floor(math.log10(max(abs(value or 0) for value in values) or 1))
+    form = f"z.{max(3 - digits, 0)}f" if -5 < digits < 7 else ".4g"
+    estimate, lower, upper = (None if value is None else format(value, form) for value in values)
+    return estimate or "none", f"{lower or 'unbounded'} to {upper or 'unbounded'}" if lower or upper else "unbounded"
 
 
 def bounds_meaning(bounds: StepBounds) -> str:
     return (
-        f"Bounds: with {100 * bounds.confidence:.6g}% confidence, for one step at a time, some unit's "
-        "effect is at least the "
-        "lower bound and some unit's is at most the upper bound. If the effect is the same for all units, it lies "
-        "between them; an average of unequal effects need not."
+        f"Bounds: with {100 * bounds.confidence:.6g}% confidence, for one step at a time, some unit's effect is at "
+        "least the lower bound and some unit's is at most the upper bound. If the effect is the same for all units, it "
+        "lies between them; an average of unequal effects need not. The estimate is the effect that neither one-sided "
+        "test speaks against, so it can differ from the observed difference in means."
     )
 
 

@@ -31,6 +31,8 @@ PARTITION_OPTIONS = (
 )
 PLANNING_OPTIONS = ("plans", "aggregate", *PARTITION_OPTIONS)
 """Options that do nothing once a plan is made."""
+SCOPE_OPTIONS = ("top", "contrast", "approximate", "diminishing", "check_top")
+"""Options that say which test a plan was made for, and that the test needs again."""
 
 
 def one_or_many(value: Any) -> Any:
@@ -62,9 +64,13 @@ class Checked(BaseModel):
             if fault["type"] == "extra_forbidden":
                 near = difflib.get_close_matches(name, list(type(self).model_fields), 1)
                 hint = f" Did you mean {near[0]!r}?" if near else ""
+                if name in ("covariates", "baselines", "treatment"):
+                    hint = f" It is part of the study: [units] {name}, or a keyword of Study.from_frames."
                 raise InputError(f"There is no option {name!r}.{hint}") from None
             message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-            raise InputError(f"The option {flag(name)} cannot be {repr(given[name])[:80]}: {message}.") from None
+            shown = repr(given[name])
+            shown = shown if len(shown) <= 80 and "\n" not in shown else f"this {type(given[name]).__name__}"
+            raise InputError(f"The option {flag(name)} cannot be {shown}: {message}.") from None
 
     def given(self, *names: str) -> list[str]:
         """Those of `names` that differ from their defaults."""
@@ -134,6 +140,13 @@ class Options(Checked):
             raise ValueError("it should list the ids of the eligible units, not True or False for each")
         return tuple(sorted({str(unit) for unit in ids}))
 
+    @field_validator("bounds", mode="before")
+    @classmethod
+    def _share(cls, value: Any) -> Any:
+        if isinstance(value, int | float) and 50 <= value < 100:
+            raise ValueError(f"it should be a share, such as {value / 100:g}")
+        return value
+
     @field_validator("adjust")
     @classmethod
     def _model(cls, value: Any) -> Any:
@@ -195,5 +208,5 @@ class _Absent:
 
 
 def flag(name: str) -> str:
-    """An option as the command line spells it."""
-    return "--" + name.replace("_", "-")
+    """An option as the command line spells it, unless only Python has it."""
+    return name if name in ("eligible", "transform") else "--" + name.replace("_", "-")

@@ -16,11 +16,20 @@ from analysis.modules.planning import RandomPlans, optimised_plan
 from analysis.modules.test import plan_modules
 from analysis.switch.planning import Goal, switch_plan
 from monospill.inputs.wording import warn
-from monospill.options import PARTITION_OPTIONS, PLANNING_OPTIONS, Aggregate, Direction, Method, Options, Rule
+from monospill.options import (
+    PARTITION_OPTIONS,
+    PLANNING_OPTIONS,
+    SCOPE_OPTIONS,
+    Aggregate,
+    Direction,
+    Method,
+    Options,
+    Rule,
+)
 from monospill.parallel import require_valid, run_tasks
 from monospill.plan import Plan
 from monospill.progress import progress
-from monospill.resolving import focal_sets, procedure_for, require_whole_clusters
+from monospill.resolving import focal_sets, plan_notes, procedure_for, require_whole_clusters
 from monospill.setting import Setting, data_of, settle
 from monospill.study import Study
 from partition.communities import Leiden
@@ -67,15 +76,25 @@ def plan_for(
     require_valid(workers, scheduler)
     setting = settle(study, options, plan)
     if plan is None:
-        with progress("Planning", measured=False) if options.plans is None else nullcontext():
-            return planned(setting, workers, scheduler)
+        return planned(setting, workers, scheduler)
     procedure_for(setting, plan)
+    for note in plan_notes(setting, plan):
+        warn(note)
     return with_weights(plan, setting)
 
 
-def planned(setting: Setting, workers: int = 1, scheduler: str | None = None) -> Plan:
+def planned(setting: Setting, workers: int, scheduler: str | None) -> Plan:
+    """A new plan. Random plans show their own progress."""
+    with progress("Planning", measured=False) if setting.options.plans is None else nullcontext():
+        return _planned(setting, workers, scheduler)
+
+
+def _planned(setting: Setting, workers: int, scheduler: str | None) -> Plan:
     options = setting.options
-    settings = {name: getattr(options, name) for name in ("seed", *options.given("approximate", *PLANNING_OPTIONS))}
+    settings = {name: getattr(options, name) for name in ("seed", *options.given(*SCOPE_OPTIONS, *PLANNING_OPTIONS))}
+    # One set of focal units needs no reminder of who was eligible.
+    if options.eligible is not None and (setting.method != "modules" or options.plans):
+        settings["eligible"] = len(options.eligible)
     content: dict[str, Any] = {}
     if setting.method == "modules":
         content["focal"] = [_ids(setting, units) for units in _focal(setting, settings, workers, scheduler)]

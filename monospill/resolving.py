@@ -5,7 +5,8 @@ import numpy as np
 from analysis.arrays import Bools, Ints, distinct, mask_of
 from analysis.errors import InputError
 from analysis.procedure import Procedure
-from monospill.inputs.wording import quoted, warn
+from monospill.inputs.wording import counted, quoted, warn
+from monospill.options import SCOPE_OPTIONS, flag
 from monospill.plan import Plan
 from monospill.setting import Setting
 
@@ -22,6 +23,28 @@ def procedure_for(setting: Setting, plan: Plan) -> Procedure:
     )
 
 
+def scope_flags(plan: Plan) -> dict[str, str]:
+    """The options that the plan was made with and that its test needs again, as the command line spells them."""
+    made = {name: plan.settings[name] for name in SCOPE_OPTIONS if name in plan.settings}
+    flags = {name: flag(name) if value is True else f"{flag(name)} {value}" for name, value in made.items()}
+    return flags | ({"eligible": "--eligible-query CYPHER"} if "eligible" in plan.settings else {})
+
+
+def plan_notes(setting: Setting, plan: Plan) -> list[str]:
+    """Where the test is not the one that the plan was made for."""
+    options, notes = setting.options, []
+    asked = dict(options) | {"top": setting.experiment.top, "eligible": options.eligible and len(options.eligible)}
+    if other := [text for name, text in scope_flags(plan).items() if asked[name] != plan.settings[name]]:
+        notes.append(
+            f"The plan was made with {' '.join(other)}, and this test was not, so it is not the test that was planned. "
+            "Give the test the same options."
+        )
+    focal = focal_sets(setting, plan) if plan.focal is not None else []
+    if barred := sum(int((~setting.experiment.eligible[units]).sum()) for units in focal):
+        notes.append(f"The plan names {counted(barred, 'ineligible unit')}, which cannot be focal.")
+    return notes
+
+
 def _positions(setting: Setting, plan: Plan, key: str) -> list[Ints]:
     """Each list of ids as sorted positions. The plan keeps them for its next use."""
     lists = (plan.switches,) if key == "switches" else getattr(plan, key)
@@ -31,8 +54,8 @@ def _positions(setting: Setting, plan: Plan, key: str) -> list[Ints]:
         plan._memo[key] = (setting.data.ids, getattr(plan, key), found)
     if key != "switches" and len(found) != setting.experiment.top:
         raise InputError(
-            f"The plan's {key!r} has {len(found)} lists, and the study has {setting.experiment.top} contrasts. Give one "
-            "list for each contrast, empty if it is not to be tested, or use the --top that the plan was made with."
+            f"The plan's {key!r} has {len(found)} lists, and the study has {setting.experiment.top} contrasts. Give "
+            "one list for each contrast, empty if it is not to be tested, or use the --top that the plan was made with."
         )
     return found
 

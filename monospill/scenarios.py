@@ -18,6 +18,7 @@ from monospill.options import Checked, Method, Positive, Rule, Whole, one_or_man
 Numbers = Annotated[
     tuple[Annotated[float, Field(allow_inf_nan=False)], ...], BeforeValidator(one_or_many), Field(min_length=1)
 ]
+DEFAULT_EFFECTS = {"decreasing": (0.0, 0.1, 0.2, 0.5), "increasing": (0.0, -0.1, -0.2, -0.5)}
 DEFAULT_THETA = 0.1
 MAX_OUTCOME_CELLS = 200_000_000
 
@@ -28,7 +29,7 @@ class PowerOptions(Checked):
         BeforeValidator(lambda given: [d.lower() if isinstance(d, str) else d for d in one_or_many(given)]),
         Field(min_length=1),
     ] = ("dgp1",)
-    effect: Numbers = (0.0, 0.1, 0.2, 0.5)
+    effect: Numbers | None = None
     theta: Numbers | None = None
     radius: Numbers | None = None
     shape: Positive | None = None
@@ -47,6 +48,7 @@ def scenarios_for(data: StudyData, options: PowerOptions) -> list[Scenario]:
         options.refuse(["theta"], "only dgp3 has it")
     if "dgp4" not in options.dgp:
         options.refuse(["radius"], "only dgp4 has it")
+    effects = options.effect or DEFAULT_EFFECTS[options.null]
     scenarios: list[Scenario] = []
     for dgp in options.dgp:
         variants: list[dict[str, Any]] = [{}]
@@ -61,7 +63,7 @@ def scenarios_for(data: StudyData, options: PowerOptions) -> list[Scenario]:
         name = dgp if isinstance(dgp, str) else getattr(dgp, "__name__", "function")
         if any(scenario.name == name for scenario in scenarios):
             name = f"{name} {options.dgp.index(dgp) + 1}"
-        scenarios += [Scenario(name, effect, **variant) for variant in variants for effect in options.effect]
+        scenarios += [Scenario(name, effect, **variant) for variant in variants for effect in effects]
     require_at_most(
         len(scenarios) * data.size, MAX_OUTCOME_CELLS, "outcomes (scenarios × units)", "Use a smaller grid."
     )

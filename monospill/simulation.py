@@ -71,7 +71,7 @@ def power(
     study: Study,
     *,
     dgp: str | Callable[..., Any] | Sequence[str | Callable[..., Any]] = "dgp1",
-    effect: float | Sequence[float] = (0, 0.1, 0.2, 0.5),
+    effect: float | Sequence[float] | None = None,
     theta: float | Sequence[float] | None = None,
     radius: float | Sequence[float] | None = None,
     shape: float | None = None,
@@ -97,7 +97,8 @@ def power(
     Args:
         dgp: The paper's "dgp1" to "dgp4", or a function (treatment, level, effect, rng) that returns every unit's
             outcome. Its arrays are in the order of the units table.
-        effect: The grid of τ. At 0 the null is true, and the rate is the test's size.
+        effect: The grid of τ, which for the paper's processes is on a log scale. By default 0, 0.1, 0.2 and 0.5,
+            negated if the null is "increasing". At 0 the null is true, and the rate is the test's size.
         theta: dgp3's confounding by degree; 0.1 by default.
         radius: How far dgp4's errors are shared; by default among the network's neighbours.
         shape: With `scale`, the Gamma baseline; both 1 by default. `calibrate` names a column to match instead.
@@ -169,8 +170,9 @@ def _tests(
 
 def _rates(simulation: Simulation, exact: Floats, regressions: Floats, alpha: float) -> pd.DataFrame:
     def rate(p_values: Floats) -> dict[str, float]:
-        share = float((p_values <= alpha * (1 + 1e-12)).mean())
-        return {"power": share, "error": float(np.sqrt(share * (1 - share) / len(p_values)))}
+        share, count = float((p_values <= alpha * (1 + 1e-12)).mean()), len(p_values)
+        # Half of Wilson's interval at one standard error, which is not 0 when all replications agree.
+        return {"power": share, "error": float(np.sqrt(count * share * (1 - share) + 0.25) / (count + 1))}
 
     rows: list[dict[str, Any]] = []
     for s, scenario in enumerate(simulation.scenarios):

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from monospill.meaning import METHODS, RULES, show_bounds, show_p
-from monospill.result import HypothesisResult, Result
+from monospill.meaning import METHODS, RULES, STATISTICS, show_effect, show_p
+from monospill.result import ContrastResult, HypothesisResult, Result
 
 VARYING = {"modules": "Modules that vary", "switch": "Switches that vary", "biclique": "Groups that vary"}
 
@@ -44,24 +44,27 @@ def result_frame(result: Result) -> pd.DataFrame:
 
 
 def heading(test: HypothesisResult) -> str:
-    return f"{test.outcome}: {METHODS[test.method]}, {test.statistic}{', approximate' * test.approximate}"
+    statistic = STATISTICS.get(test.statistic, test.statistic)
+    return f"{test.outcome}: {METHODS[test.method]}, {statistic}{', approximate' * test.approximate}"
+
+
+def contrast_label(contrast: ContrastResult) -> str:
+    low, high = contrast.low, contrast.high
+    return f"{low} vs {high}" if high == low + 1 else f"{low}–{low + 1} vs {low + 1}–{high}"
 
 
 def readable_table(test: HypothesisResult) -> tuple[list[str], list[list[str]]]:
     """The header and the rows of one test, as text. The first column is a label and the rest are numbers."""
     bounds = next((contrast.bounds for contrast in test.contrasts if contrast.bounds), None)
     bicliques = any(contrast.assignments for contrast in test.contrasts)
-    header = ["Levels", "p-value", "Eligible focal", "Active focal", VARYING.get(test.method, "")]
+    header = ["Levels", "p-value", *(["Effect", f"{100 * bounds.confidence:.6g}% bounds"] if bounds else [])]
+    header += ["Eligible focal", "Active focal", VARYING.get(test.method, "")]
     header += ["Assignments", "Smallest p"] * bicliques
-    header += ["Effect", f"{100 * bounds.confidence:.6g}% bounds"] if bounds else []
     rows = []
     for c in test.contrasts:
-        label = f"{c.low} vs {c.high}" if c.high == c.low + 1 else f"{c.low}–{c.low + 1} vs {c.low + 1}–{c.high}"
-        row = [label, show_p(c.p_value), f"{c.eligible_units:,}", f"{c.focal_units:,}", f"{c.varying:,}"]
-        row += [f"{c.assignments or 0:,}", show_p(c.smallest_p)] * bicliques
-        if c.bounds:
-            row += ["none" if c.bounds.estimate is None else f"{c.bounds.estimate:.4g}", show_bounds(c.bounds)]
-        rows.append(row)
+        row = [contrast_label(c), show_p(c.p_value), *(show_effect(c.bounds) if c.bounds else ())]
+        row += [f"{c.eligible_units:,}", f"{c.focal_units:,}", f"{c.varying:,}"]
+        rows.append(row + [f"{c.assignments or 0:,}", show_p(c.smallest_p)] * bicliques)
     if not rows:
         header, rows = ["Levels", "p-value", "Units"], [["Top level", show_p(test.p_value), f"{test.focal_units:,}"]]
     elif test.combine:

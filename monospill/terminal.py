@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from monospill.simulation import PowerResult
 
 WIDEST = 100
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠](?![\d.]+$)")
+_FORMULA = re.compile(r"\s*([=@＝＠]|[+\-＋－](?![\d.]+$))")
+"""What a spreadsheet would run. A signed number is harmless."""
 
 
 def safe(text: object) -> str:
@@ -111,6 +112,11 @@ def power_text(result: "PowerResult") -> str:
         strength = "" if math.isnan(confounding) else f", {'theta' if dgp == 'dgp3' else 'radius'} = {confounding:g}"
         blocks += [safe(f"{dgp}{strength}"), table_text(header, rows)]
     note = "At effect 0 the null is true, so that rate is the test's size. The regressions do not guarantee theirs."
+    if result.gamma:
+        note += (
+            " The effect τ is on a log scale: under dgp1, each level multiplies an untreated unit's outcome by exp(τ), "
+            f"so this null is false for τ {'>' if result.null == 'decreasing' else '<'} 0."
+        )
     return "\n\n".join([*blocks, paragraph(note)])
 
 

@@ -1,7 +1,6 @@
 """The main job: a study and options in, exact p-values out."""
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -10,6 +9,7 @@ import numpy as np
 from analysis.approximation import treatment_correlation
 from analysis.arrays import Bools
 from analysis.errors import InputError
+from analysis.experiment import Experiment
 from analysis.outcomes import Adjustment, LinearModel, Model, Outcome
 from analysis.request import Request
 from analysis.statistics import Statistic, UserStatistic, parse_statistic
@@ -20,11 +20,13 @@ from monospill.options import Aggregate, Direction, Method, Null, Options, Rule,
 from monospill.parallel import require_valid
 from monospill.plan import Plan
 from monospill.planning import planned, with_weights
-from monospill.progress import progress
-from monospill.resolving import focal_sets
+from monospill.resolving import plan_notes
 from monospill.result import HypothesisResult, Result
 from monospill.setting import Setting, settle
 from monospill.study import Study
+
+_SURELY_SOME = 10
+"""Where this many treated units are expected, coins treat none less than once in 20,000 experiments."""
 
 
 def monotone_test(
@@ -99,14 +101,13 @@ def run_test(
     statistics = parse_statistics(options.statistic)
     adjustment = adjustment_for(setting)
     if plan is None:
-        with progress("Planning", measured=False) if options.plans is None else nullcontext():
-            plan = planned(setting, workers, scheduler)
+        plan = planned(setting, workers, scheduler)
         setting = settle(study, options, plan)
     plan = with_weights(plan, setting)
     if "plans" not in plan.settings and (workers > 1 or scheduler):
         warn("Only random plans (--plans) and power studies run in parallel. This test runs in one process.")
 
-    notes = _design_notes(setting, plan)
+    notes = _draws_note(setting) + _eligibility_note(setting.experiment, z) + plan_notes(setting, plan)
     results: dict[str, list[HypothesisResult]] = {}
     # Outcomes that are missing for the same units have the same focal units, and are tested on the same draws.
     by_gaps: dict[bytes, list[str]] = {}
@@ -185,21 +186,27 @@ def _missing_note(setting: Setting, name: str, outcome: Outcome) -> list[str]:
         return []
     return [
         f"The outcome {name!r} is missing for {counted(missing, 'eligible unit')}, which cannot be focal. The test "
-        "assumes that whether an outcome is missing does not depend on anyone's treatment."
+        "assumes that whether an untreated unit's outcome is missing does not depend on anyone else's treatment."
     ]
 
 
-def _design_notes(setting: Setting, plan: Plan) -> list[str]:
-    notes = []
+def _eligibility_note(experiment: Experiment, z: Bools) -> list[str]:
+    if (experiment.eligible & z).any():
+        return []
+    design = experiment.design
+    lots = design.representative[np.unique(design.together[experiment.eligible])]
+    if design.probabilities()[lots].sum() < _SURELY_SOME:
+        return []
+    return [
+        "No eligible unit is treated, which the design makes very unlikely. If eligibility was set from the "
+        "treatment, this p-value is not valid: leave treated units eligible, since the test never uses their outcomes."
+    ]
+
+
+def _draws_note(setting: Setting) -> list[str]:
     supplied, options = setting.data.assignments, setting.options
-    if (
-        supplied is not None
-        and setting.method == "biclique"
-        and not options.approximate
-        and options.draws not in (None, "exact", len(supplied))
-    ):
-        notes.append(f"A matrix design uses each of its {len(supplied):,} assignments once, whatever --draws says.")
-    focal = focal_sets(setting, plan) if plan.focal is not None else []
-    if barred := sum(int((~setting.experiment.eligible[units]).sum()) for units in focal):
-        notes.append(f"The plan names {counted(barred, 'ineligible unit')}, which cannot be focal.")
-    return notes
+    if supplied is None or setting.method != "biclique" or options.approximate:
+        return []
+    if options.draws in (None, "exact", len(supplied)):
+        return []
+    return [f"A matrix design uses each of its {len(supplied):,} assignments once, whatever --draws says."]

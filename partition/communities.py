@@ -86,16 +86,19 @@ class DependenceGraph:
         cpm = settings.objective == "cpm"
         if settings.max_size and not cpm:
             raise InputError("--max-community counts units only under CPM. Leave out --objective modularity.")
-        found = leidenalg.find_partition(
+        found = (leidenalg.CPMVertexPartition if cpm else leidenalg.RBConfigurationVertexPartition)(
             graph,
-            leidenalg.CPMVertexPartition if cpm else leidenalg.RBConfigurationVertexPartition,
             weights=self.weights.tolist(),
-            n_iterations=settings.iterations,
-            max_comm_size=settings.max_size or 0,
-            seed=seed,
             resolution_parameter=resolution,
             **({"node_sizes": self.sizes.tolist()} if cpm else {}),
         )
+        optimiser = leidenalg.Optimiser()
+        optimiser.set_rng_seed(seed)
+        if settings.max_size:
+            optimiser.max_comm_size = settings.max_size
+            # The limit is only a penalty, of 0 by default. No move can gain more than all the links' weight.
+            optimiser.community_constraint_enforcement = 4 * float(self.weights.sum())
+        optimiser.optimise_partition(found, settings.iterations)
         return list(found.membership)
 
 

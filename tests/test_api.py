@@ -140,7 +140,7 @@ def test_a_statistic_or_transform_of_ones_own():
         ({"outcome": "q"}, "no outcome 'q'"),
         ({"null": "rising"}, "'decreasing'"),
         ({"resolutoin": 1}, "Did you mean 'resolution'"),
-        ({"bounds": 95}, "less than 1"),
+        ({"bounds": 95}, "such as 0.95"),
         ({"combine": "cauchy", "weights": [1]}, "1 weights for 2 contrasts"),
         ({"diminishing": "rising", "statistic": "rankmean:2"}, "dim or ipw"),
         ({"plan": Plan.from_dict({"method": "modules", "focal": [["nobody"], []]})}, "nobody"),

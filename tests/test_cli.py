@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from monospill import monotone_test, read_study
-from tests.towns import write_town
+from tests.towns import town_table, write_town
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data of real experiments is not at hand")
@@ -48,6 +48,32 @@ def test_a_plan_is_made_before_the_experiment_and_used_after(command, tmp_path):
     assert [contrast["eligible_units"] for contrast in printed["results"][0]["contrasts"]] == list(map(len, planned))
 
 
+def test_no_output_replaces_an_input_or_by_default_another_plan(command, tmp_path):
+    study = write_town(tmp_path)
+    before = Path("units.csv").read_bytes(), Path(study).read_bytes()
+    assert "--plan plan.json --contrast 1" in command("plan", study, "--contrast", 1)
+    command("plan", study, "--contrast", 1)
+    assert "holds another plan" in command("plan", study, code=2)
+    command("plan", study, "--out", "plan.json")
+    assert "is not a plan" in command("plan", study, "--out", study, code=2)
+    command("test", study, "--draws", 9)
+    assert "was kept" in command("report", "--out", "units.csv", code=2)
+    for _ in range(2):
+        command("report", "--out", "results.csv")
+    assert (Path("units.csv").read_bytes(), Path(study).read_bytes()) == before
+    assert "monospill init units.csv" in command("test", "units.csv", code=2)
+
+
+def test_init_questions_a_design_that_leaves_out_its_blocks(command_line, tmp_path):
+    units = town_table()
+    units.assign(z=(units["id"] % 3 == 0) * (units["district"] < 8)).drop(columns=["p", "block"]).to_csv("units.csv", index=False)
+    init = "init units.csv --id id --treatment z --outcome y --covariate x --radius 0.05 --design complete --force"
+    init += ' --set network.coordinates=["east","north"]'
+    assert "Whole groups of 'district' have no treated unit" in command_line(*init.split(), "--no-blocks")[2]
+    assert command_line(*init.split(), "--block", "district")[::2] == (0, "")
+    assert "Outcomes were adjusted for x" in command_line("test", "study.toml", "--method", "switch", "--no-store")[1]
+
+
 def test_the_table_reads_as_a_finding_and_no_store_stores_nothing(command, tmp_path):
     text = " ".join(command("test", write_town(tmp_path), "--no-store").split())
     for phrase in ("Eligible focal", "Active focal", "Modules that vary", "Combined (Fisher)", "which does not show"):
@@ -68,6 +94,7 @@ def test_power_prints_a_table_and_draws_its_curves(command, tmp_path):
     [
         ("--draws many", "--draws cannot be 'many'"),
         ("--plan nowhere.json", "nowhere.json"),
+        ("--bounds 95", "such as 0.95"),
         ("--workers 0", "--workers must be"),
         ("--no-store --eligible-query x", "asks the store"),
         ("--version abc", "would be ignored"),

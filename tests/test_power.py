@@ -30,7 +30,9 @@ def test_size_and_power_without_any_data():
     assert frame["test"].tolist() == tests * 2
     assert (frame.query("effect == 0")["power"] < 0.17).all()
     assert (frame.query("effect == 1")["power"] > 0.9).all()
-    assert frame["error"].tolist() == pytest.approx(np.sqrt(frame["power"] * (1 - frame["power"]) / 60).tolist())
+    plain_error = np.sqrt(frame["power"] * (1 - frame["power"]) / 60)
+    assert frame["error"].tolist() == pytest.approx(plain_error.tolist(), abs=0.01)
+    assert (frame["error"] > 0).all()
     assert frame["contrast_0"].iloc[5] > 0.9
     assert result.plot().axes
 

@@ -76,7 +76,7 @@ def _grow(graph: NullExposureGraph, assignments: Bits) -> Biclique | None:
 
 def _chance_alike(high: Bits, spread: Floats, exposure: Ints, assignments: Bits) -> float:
     """The chance that two of the assignments give the same levels: about the smallest p that they allow."""
-    separate = np.unique(exposure, return_index=True)[1]
+    separate = np.sort(np.unique(exposure, return_index=True)[1])
     telling = separate[np.argsort(-spread[separate], kind="stable")[:TELLING_ROWS]]
     members = unpack(assignments, 64 * len(assignments))
     levels = unpack(high[telling], len(members))[:, members]

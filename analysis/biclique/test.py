@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.arrays import Bools, Ints, batches, entry_rows, mask_of
+from analysis.arrays import Bools, Ints, batches, entry_rows, mask_of, renumber
 from analysis.biclique.assignments import Pool, assignments_for, pooled
 from analysis.biclique.decomposition import decompose
 from analysis.biclique.graph import NullExposureGraph, UnitRows, promising_units, unpack
@@ -29,11 +29,13 @@ def biclique_test(experiment: Experiment, part: Ints | None, request: Request) -
         experiment = pooled(experiment, request.z, request.draws, stream(request.seed, Purpose.DRAWS))
     findings = []
     for k in request.contrasts:
-        kept, earlier = request.usable(experiment), np.zeros(experiment.size, dtype=bool)
+        kept, earlier = request.offered(experiment), np.zeros(experiment.size, dtype=bool)
         if part is not None:
             kept = kept & kept_units(experiment, part == k, (part >= 0) & (part <= k))
             earlier = (part >= 0) & (part < k) & request.split
-        findings.append(_test_contrast(experiment, np.flatnonzero(kept), earlier, k, request))
+        # Ties in the decomposition go by this order. That of the ids could follow the observed treatment.
+        units = stream(request.seed, Purpose.TIES, k).permutation(np.flatnonzero(kept))
+        findings.append(_test_contrast(experiment, units, earlier, k, request))
         request.advance(1 / len(request.contrasts))
     return Findings(findings)
 
@@ -56,16 +58,16 @@ def _test_contrast(experiment: Experiment, kept: Ints, earlier: Bools, k: int, r
             break
     else:
         return finding
-    high = np.array([unpack(graph.high[row], drawn.count)[members] for row in biclique.rows]).T
+    focal = np.flatnonzero(np.isin(rows.of_unit, biclique.rows) & request.usable(experiment)[units])
+    if not len(focal):
+        return replace(finding, note="every unit of the observed assignment's biclique lacks the outcome")
+    focal = focal[np.argsort(units[focal])]
+    units, (varying, cell) = units[focal], renumber(rows.of_unit[focal], len(rows.weight))
+    high = np.array([unpack(graph.high[row], drawn.count)[members] for row in varying]).T
     probability = np.ones(len(members)) if drawn.probability is None else drawn.probability[members]
     probability = probability / probability.sum()
-
-    cell_of_row = np.full(len(rows.weight), -1)
-    cell_of_row[biclique.rows] = np.arange(len(biclique.rows))
-    cell = cell_of_row[rows.of_unit]
-    units, cell = units[cell >= 0], cell[cell >= 0]
     chance = np.array([probability[column].sum() for column in high.T])
-    groups = Groups.of(units, cell, len(biclique.rows), high[members == drawn.observed][0, cell], chance[cell])
+    groups = Groups.of(units, cell, len(varying), high[members == drawn.observed][0, cell], chance[cell])
 
     # Among sampled assignments the tally adds the observed one itself, and counts in whole numbers.
     listed = drawn.probability is not None

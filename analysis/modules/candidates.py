@@ -9,6 +9,7 @@ from analysis.counting import count_distribution
 from analysis.designs import Factors
 from analysis.experiment import Experiment, information
 from analysis.modules.nonuniform import SMALL_LOG2
+from analysis.streams import Purpose, stream
 
 LEAST_ACTIVE = 0.05
 """A module that has to be rejection-sampled is planned only where it is active at least this often."""
@@ -42,11 +43,11 @@ def unit_information(experiment: Experiment) -> Floats:
     return information(experiment.level_chances[:, :-1], experiment.level_chances[:, 1:])
 
 
-def find_candidates(experiment: Experiment, factors: Factors) -> Candidates:
+def find_candidates(experiment: Experiment, factors: Factors, seed: int) -> Candidates:
     exposure, chances = experiment.untreated, experiment.level_chances
     per_unit = unit_information(experiment)
     units = np.flatnonzero((experiment.presence > 0) & (per_unit.sum(axis=1) > 0)[exposure.row])
-    units = _spare_neighbours(experiment, units)
+    units = _spare_neighbours(experiment, units, stream(seed, Purpose.SPARING))
     rows, of_unit = renumber(exposure.row[units], len(chances))
 
     factor = factors.of_unit[units]
@@ -74,16 +75,19 @@ def _entries_in(matrix: Sparse, other: Sparse) -> Floats:
     return np.asarray(other[entry_rows(matrix), matrix.indices]).ravel()
 
 
-def _spare_neighbours(experiment: Experiment, units: Ints) -> Ints:
-    """Where random units count towards their own exposure, as in a cluster's saturation, every second is left out.
+def _spare_neighbours(experiment: Experiment, units: Ints, rng: np.random.Generator) -> Ints:
+    """Where random units count towards their own exposure, as in a cluster's saturation, half are left out.
 
-    Focal units are held, so with all of them there would be nothing to redraw.
+    Focal units are held, so with all of them there would be nothing to redraw. The half is random, since units that
+    were numbered after a sort by treatment would let any fixed pattern see the assignment.
     """
     exposure, random = experiment.untreated, units[experiment.design.random[units]]
     if not len(random):
         return units
-    inside = random[np.asarray(exposure.matrix[exposure.row[random], random]).ravel() > 0]
-    return np.setdiff1d(units, inside[np.argsort(exposure.row[inside], kind="stable")][1::2], assume_unique=True)
+    inside = rng.permutation(random[np.asarray(exposure.matrix[exposure.row[random], random]).ravel() > 0])
+    inside = inside[np.argsort(exposure.row[inside], kind="stable")]
+    place = np.arange(len(inside)) - np.searchsorted(exposure.row[inside], exposure.row[inside])
+    return np.setdiff1d(units, inside[place % 2 == 1], assume_unique=True)
 
 
 def information_given(

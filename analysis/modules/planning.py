@@ -20,7 +20,7 @@ _NOBODY: Ints = np.zeros(0, dtype=np.intp)
 def optimised_plan(experiment: Experiment, contrasts: Sequence[int], split: bool, seed: int) -> list[Ints]:
     """Each contrast's focal units, chosen to maximise the sum over contrasts of √information."""
     factors = module_factors(experiment)
-    candidates = find_candidates(experiment, factors)
+    candidates = find_candidates(experiment, factors, seed)
     focal = [_NOBODY] * experiment.top
     for together in [contrasts] if split else [[k] for k in contrasts]:
         rng = stream(seed, Purpose.PLAN, *together)
@@ -131,7 +131,7 @@ class RandomPlans:
     """The paper's random plans: candidates in random order, each serving a random contrast that it can reach."""
 
     def __init__(self, experiment: Experiment, contrasts: Sequence[int], split: bool, seed: int) -> None:
-        self._candidates = find_candidates(experiment, module_factors(experiment))
+        self._candidates = find_candidates(experiment, module_factors(experiment), seed)
         self._top, self._seed = experiment.top, seed
         self._groups = [list(contrasts)] if split else [[k] for k in contrasts]
         # A candidate leans to the contrasts that it is most use to, compared with the other candidates.

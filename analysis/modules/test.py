@@ -47,14 +47,14 @@ def held_in_turn(
 
 def module_test(experiment: Experiment, focal: Sequence[Ints], request: Request, plan_number: int = 0) -> Findings:
     """`focal[k]` holds the eligible focal units of contrast k."""
-    factors, usable = module_factors(experiment), request.usable(experiment)
-    sets = [focal[k][usable[focal[k]]] for k in request.contrasts]
+    factors, usable, offered = module_factors(experiment), request.usable(experiment), request.offered(experiment)
+    sets = [focal[k][offered[focal[k]]] for k in request.contrasts]
     share = 1 / len(sets)
     findings = []
     holds = held_in_turn(experiment, factors, sets, request.split)
     for k, units, (earlier, held) in zip(request.contrasts, sets, holds, strict=True):
         rng_of = partial(stream, request.seed, Purpose.DRAWS, plan_number, k)
-        reference = reference_set(experiment, factors, units, held, request.z, k, request.draws, rng_of)
+        reference = reference_set(experiment, factors, units[usable[units]], held, request.z, k, request.draws, rng_of)
         why = "none of its eligible focal units is untreated and at either level"
         finding = ContrastFinding.empty(
             k, len(units), request.questions, why if len(units) else "the plan has no unit for it"

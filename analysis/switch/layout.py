@@ -173,8 +173,9 @@ class Layout:
             return chances[:, 0], chances[:, 2]
         respond = exposure.response(rows, self._z, design.together, self._columns)
         at_floor, at_ceiling = np.zeros((2, len(rows)))
-        for draws, _ in self.draws(stream(0, Purpose.PILOT), PILOT_DRAWS, len(rows)):
-            values = respond(draws)
+        rng, units = stream(0, Purpose.PILOT), design.representative[self._columns]
+        for count in batches(PILOT_DRAWS, max(len(rows), len(units)), least=64):
+            values = respond(self._design.draw(rng, count, units))
             at_floor += (values < leaves).sum(axis=0) / PILOT_DRAWS
             at_ceiling += (values >= arrives).sum(axis=0) / PILOT_DRAWS
         single, on = self._single[rows], self._chance[self._switch_of(rows)]

@@ -125,7 +125,8 @@ class EmbeddedEngine:
             except RuntimeError as error:
                 if str(error).startswith("Interrupted"):
                     raise TimeoutError from None
-                raise InputError(f"The query failed. {error}") from error
+                labels = f" The labels are {', '.join(schema.NODES)}." * ("Table" in str(error))
+                raise InputError(f"The query failed. {error}{labels}") from error
 
         return self.read(run)
 

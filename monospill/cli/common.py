@@ -58,7 +58,7 @@ _TEST_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     ),
     "approximate": (bool, None, "Treat the design as independent coins. The p-value is then not exact."),
     "eligible_query": (str, "CYPHER", "A query that returns the ids that may be focal."),
-    "adjust": (str, "linear|none", "How to use the study's covariates. Default: linear."),
+    "adjust": (str, "linear|none", "How to use the study file's [units] covariates. Default: linear."),
     "bounds": (float, "CONFIDENCE", "Also bound each step's effect, such as at 0.95."),
     "diminishing": (str, "rising|falling|both", "Test instead for diminishing returns in such a response."),
     "check_top": (str, "exact|aic|bic", "Check instead that outcomes are flat within the top level."),
@@ -122,6 +122,8 @@ def stored_study(repository: "Repository", study: str, version: str | None = Non
     from monospill.progress import progress
 
     if not is_study_file(study):
+        if Path(study).suffix and Path(study).is_file() and study not in list(repository.studies()["name"]):
+            raise InputError(f"{study} is not a study file, which ends in .toml. `monospill init {study}` drafts one.")
         return repository.study(study, version)
     if version is not None:
         raise InputError("--version would be ignored: it goes with a stored study's name, not with a study file.")

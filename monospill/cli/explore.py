@@ -59,6 +59,8 @@ def modules(
     limit = limit or (TABLE_MODULES if format is Format.TABLE else len(frame))
     shown = frame.groupby("contrast").head(limit)
     show_frame(shown, format, "No unit can be at both levels of a contrast, so there is no candidate module.")
+    if format is Format.TABLE and len(shown):
+        say("p_low and p_high are the two levels' chances. information is about size × their product / their sum.")
     if format is Format.TABLE and len(shown) < len(frame):
         say(f"These are the {limit:,} most informative of each contrast, of {len(frame):,} rows. --limit lists more.")
 

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from analysis.errors import InputError
+
 _UNITS, _NETWORK, _DESIGN = "Units", "Network", "Design"
 
 
@@ -25,6 +27,7 @@ def init(
     id: Annotated[str | None, _option("The column that names each unit.", _UNITS)] = None,
     treatment: Annotated[str | None, _option("Who was assigned to treatment.", _UNITS)] = None,
     outcome: Annotated[list[str] | None, _option("An outcome. Repeat for several.", _UNITS)] = None,
+    covariate: Annotated[list[str] | None, _option("A column to adjust for. Repeat for several.", _UNITS)] = None,
     eligible: Annotated[str | None, _option("0/1: who may be a focal unit.", _UNITS)] = None,
     source: Annotated[str | None, _option("The unit that is exposed.", _NETWORK)] = None,
     target: Annotated[list[str] | None, _option("Its neighbour. Repeat for several columns.", _NETWORK)] = None,
@@ -48,7 +51,6 @@ def init(
     ] = None,
 ) -> None:
     """Draft a commented study file from your tables. It never guesses the design."""
-    from analysis.errors import InputError
     from monospill.inputs.draft import draft_study
 
     if out.exists() and not force:
@@ -59,7 +61,13 @@ def init(
         raise InputError("--no-blocks goes with --design complete, and without --block.")
     targets = [_value(column, int) for column in target or ()]
     chosen: dict[str, dict[str, Any]] = {
-        "units": {"id": id, "treatment": treatment, "outcomes": outcome or None, "eligible": eligible},
+        "units": {
+            "id": id,
+            "treatment": treatment,
+            "outcomes": outcome or None,
+            "covariates": covariate or None,
+            "eligible": eligible,
+        },
         "network": {
             "source": _value(source, int),
             "target": targets[0] if len(targets) == 1 else targets or None,
@@ -109,6 +117,7 @@ def _say_what_is_next(out: Path, text: str) -> None:
     import tomllib
 
     from monospill.inputs.keys import UNDECIDED, open_keys
+    from monospill.inputs.plausibility import warn_of_unstated_blocks
     from monospill.studyfile import read_study
 
     typer.echo(f"Wrote {out}.")
@@ -117,5 +126,9 @@ def _say_what_is_next(out: Path, text: str) -> None:
         typer.echo("\n".join(f"  {key}" for key in undecided))
         typer.echo(f"Then run: monospill test {shlex.quote(str(out))}")
     else:
-        study = read_study(out)
+        try:
+            study = read_study(out)
+        except InputError as error:
+            raise InputError(f"{error} Correct {out}, or run this again with --force.") from None
+        warn_of_unstated_blocks(study._data)
         typer.echo(f"{study!r}\nNext: monospill {'test' if study.outcomes else 'plan'} {shlex.quote(str(out))}")

@@ -155,5 +155,5 @@ def _report(repository: "Repository", outcome: "Outcome") -> None:
     for test in results:
         say(
             f"  {test['outcome']}, {test['null']}, {test['statistic']}: p = {test['p_value']:.4g}, "
-            f"adjusted for the looks {test['adjusted_p_value']:.4g}"
+            f"or {test['adjusted_p_value']:.4g} when adjusted for the looks"
         )

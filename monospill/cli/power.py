@@ -35,7 +35,7 @@ def register(app: typer.Typer) -> None:
 def power(
     study: StudyArgument,
     dgp: Annotated[Several, option("dgp1 (default), dgp2, dgp3 or dgp4. Repeats.", "NAME")] = None,
-    effect: Annotated[Several, option("The grid of τ. Default: 0,0.1,0.2,0.5.", "T,T,…")] = None,
+    effect: Annotated[Several, option("The grid of τ, on a log scale. Default: 0,0.1,0.2,0.5.", "T,T,…")] = None,
     theta: Annotated[Several, option("dgp3's confounding by degree. Default: 0.1.", "T,T,…")] = None,
     radius: Annotated[Several, option("How far dgp4's errors are shared. Default: among neighbours.", "R,R,…")] = None,
     shape: Annotated[float | None, option("The Gamma baseline's shape. Default: 1.", "NUMBER")] = None,

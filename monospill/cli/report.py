@@ -41,6 +41,8 @@ def report(
     out = out or DEFAULT_REPORT
     if (suffix := out.suffix.lower()) not in SUFFIXES:
         raise InputError(f"--out {out} must end in .html, .csv or .tex.")
+    if suffix == ".csv" and _start_of(out) and not _start_of(out).startswith(exports.CSV_START):
+        raise InputError(f"{out} is not a table of monospill's results, so it was kept. Name another file with --out.")
     with Repository(store) as repository:
         result = repository.result(found := _run_named(repository, run))
         if suffix in (".csv", ".tex"):
@@ -63,11 +65,14 @@ def write_page(repository: "Repository", run: str, path: Path) -> None:
 
 def is_report(path: Path, study: str | None = None) -> bool:
     """Whether the file is one of our pages, and if `study` is given, a page of that study."""
+    return '<meta name="generator" content="monospill">\n<title>' + (f"{study}: " if study else "") in _start_of(path)
+
+
+def _start_of(path: Path) -> str:
     if not path.is_file():
-        return False
+        return ""
     with path.open("rb") as file:
-        start = file.read(1000).decode(errors="replace")
-    return '<meta name="generator" content="monospill">\n<title>' + (f"{study}: " if study else "") in start
+        return file.read(1000).decode(errors="replace")
 
 
 def _run_named(repository: "Repository", name: str | None) -> str:

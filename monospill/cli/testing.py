@@ -1,10 +1,12 @@
 """`monospill test` and `monospill plan`."""
 
+import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from analysis.errors import InputError
 from monospill.cli.common import (
     TEST_ONLY,
     Json,
@@ -20,6 +22,11 @@ from monospill.cli.common import (
     resolved,
     with_test_options,
 )
+
+if TYPE_CHECKING:
+    from monospill.plan import Plan
+
+DEFAULT_PLAN = Path("plan.json")
 
 
 def register(app: typer.Typer) -> None:
@@ -66,7 +73,7 @@ def run_test(
 def write_plan(
     study: StudyArgument,
     options: dict[str, Any],
-    out: Annotated[Path, option("The file to write. Default: plan.json.", "FILE")] = Path("plan.json"),
+    out: Annotated[Path | None, option("The file to write. Default: plan.json.", "FILE")] = None,
     workers: Workers = 1,
     scheduler: Scheduler = None,
     version: StudyVersion = None,
@@ -75,9 +82,31 @@ def write_plan(
 ) -> None:
     """Fix a plan. It needs no treatments or outcomes, so it can be registered before the experiment."""
     from monospill.planning import make_plan
+    from monospill.resolving import scope_flags
     from monospill.terminal import safe, show
 
+    path = out or DEFAULT_PLAN
+    earlier = _plan_in(path)
     with opened_study(study, store, no_store, version) as (found, repository):
         plan = make_plan(found, workers=workers, scheduler=scheduler, **resolved(options, found, repository))
-    plan.write(out)
-    show(safe(f"{str(plan).strip('<>')}. Written to {out}."))
+    if out is None and earlier not in (None, plan):
+        raise InputError(
+            f"{path} holds another plan, so it was kept. Name a file with --out, or that one to replace it."
+        )
+    plan.write(path)
+    show(safe(f"{str(plan).strip('<>')}. Written to {path}."))
+    show(
+        safe(" ".join(["Next: monospill test", shlex.join([study, "--plan", str(path)]), *scope_flags(plan).values()]))
+    )
+
+
+def _plan_in(path: Path) -> "Plan | None":
+    """The plan that writing to `path` would replace. Any other content is refused."""
+    from monospill.plan import read_plan
+
+    if not path.is_file() or not path.stat().st_size:
+        return None
+    try:
+        return read_plan(path)
+    except InputError:
+        raise InputError(f"{path} is not a plan, so it was kept. Name another file with --out.") from None

@@ -11,6 +11,8 @@ from monospill.inputs.wording import nearest
 Keys = Mapping[str, Any]
 UNDECIDED = "?"
 """What a draft holds where the user has yet to choose."""
+UNITS_KEYS = ("treatment", "outcomes", "baselines", "covariates", "eligible")
+"""Keys that are often added later, and so at the end of the file."""
 
 
 class Section(BaseModel):
@@ -32,8 +34,9 @@ def require_known(section: str, keys: Collection[str], valid: Collection[str], b
     for key in keys:
         if key not in valid:
             fault = f"key {key!r} would be ignored {because}" if because else f"has no key {key!r}"
+            home = " It belongs under [units]." * (key in UNITS_KEYS)
             raise InputError(
-                f"{section} {fault}. The nearest valid key is {nearest(str(key), valid, 0)!r}. "
+                f"{section} {fault}.{home} The nearest valid key is {nearest(str(key), valid, 0)!r}. "
                 f"Valid keys: {', '.join(valid)}."
             )
 

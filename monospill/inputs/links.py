@@ -134,7 +134,10 @@ def _positions(column: Column, keys: LinkKeys, ids: pa.Array, missing: Sequence[
     unknown = np.flatnonzero(found == UNKNOWN)
     found[unknown[mask(is_missing_word(text.take(unknown)))]] = BLANK
     if keys.unknown_units == "error" and (found == UNKNOWN).any():
-        outsiders = 'Add them to it, or set unknown_units = "drop" under [network] to leave their links out.'
+        outsiders = (
+            f"Its ids look like {quoted(ids[:3].to_pylist())}: if those are not the ones, name their column as id. "
+            'Otherwise add the units to it, or set unknown_units = "drop" under [network] to leave their links out.'
+        )
         fix = _respelling(column, found == UNKNOWN, ids) or (outsiders if (found >= 0).any() else _compare(ids))
         column.refuse(found == UNKNOWN, f"names units that are not in the units table. {fix}")
     return found
@@ -226,7 +229,7 @@ def clean_network(links: Links, ids: pa.Array, directed: bool) -> Network:
 
 def _report(origin: Origin, dropped: list[str], both_ways: int, remaining: int) -> None:
     parts = [f"dropped {', '.join(dropped)}"] if dropped else []
-    if both_ways:
+    if both_ways and (parts or both_ways < remaining):
         parts.append(f"{counted(both_ways, 'pair')} listed in both directions, as is usual, counted once each")
     if parts or not remaining:
         warn(f"{origin.name}: {'; '.join([*parts, 'the network has ' + counted(remaining, 'link')])}.")

@@ -1,12 +1,16 @@
 """Warnings for an assignment that the stated design could have drawn, but almost surely did not."""
 
 import numpy as np
+import pandas as pd
 
-from analysis.arrays import Bools
+from analysis.arrays import Bools, indicator
 from analysis.designs import Bernoulli, Design, Matrix
-from monospill.inputs.wording import counted, warn
+from analysis.streams import Purpose, stream
+from monospill.inputs.data import StudyData
+from monospill.inputs.wording import counted, quoted, warn
 
 _DRAWS_TO_JUDGE = 100
+_MOST_UNITS_TO_SEARCH = 200_000
 
 
 def warn_if_unlikely(design: Design, z: Bools) -> None:
@@ -18,6 +22,27 @@ def warn_if_unlikely(design: Design, z: Bools) -> None:
         return
     if found:
         warn(f"{found}. Check the treatment and the design: a test is valid only under the design that was used.")
+
+
+def warn_of_unstated_blocks(data: StudyData) -> None:
+    """Look for a column with far more units in wholly untreated groups than the design gives."""
+    if data.treatment is None or data.size > _MOST_UNITS_TO_SEARCH:
+        return
+    draws = np.vstack([data.treatment, data.design.draw(stream(0, Purpose.PILOT), _DRAWS_TO_JUDGE)])
+    suspects = []
+    for name in data.table.columns.difference([data.spec.units.treatment, *data.outcomes], sort=False):
+        group, labels = pd.factorize(data.table[name])
+        if (group < 0).any() or not 2 <= len(labels) <= data.size / 4:
+            continue
+        observed, *drawn = (draws @ indicator(group, len(labels)) == 0) @ np.bincount(group)
+        if observed > max(drawn) + max(3 * np.std(drawn), data.size / 20):
+            suspects.append(name)
+    if suspects:
+        warn(
+            f"Whole groups of {quoted(suspects)} have no treated unit, far more often than this design would give. "
+            "That is expected of a column measured after treatment. But if the randomization used one, the design "
+            "must say so, by block, cluster or probability: a test is valid only under the design that was used."
+        )
 
 
 def _against_coins(design: Bernoulli, z: Bools) -> str | None:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from monospill.inputs.wording import counted, warn
-from monospill.meaning import LEVEL, RULES, contrast_name, show_bounds, show_p
+from monospill.meaning import LEVEL, RULES, STATISTICS, contrast_name, show_effect, show_p
 from monospill.reporting.drawing import (
     BLUE,
     INK,
@@ -25,6 +25,7 @@ from monospill.reporting.drawing import (
 )
 from monospill.reporting.finding import findings
 from monospill.result import ContrastResult, Histogram, HypothesisResult, Result
+from monospill.tables import contrast_label
 
 MOST_CONTRASTS = 6
 MOST_TESTS = 4
@@ -61,7 +62,11 @@ def _distribution(title: str, found: ContrastResult | HypothesisResult, statisti
 def distributions(test: HypothesisResult) -> list[Panel]:
     """The statistic over each reference set, with its observed value."""
     order = "low less high" if test.null == "increasing" else "high less low"
-    name = f"{test.statistic}, {order}" if test.statistic in ("dim", "ipw") else "Statistic"
+    name = (
+        f"{'Weighted mean' if test.statistic == 'ipw' else 'Mean'}, {order}"
+        if test.statistic in STATISTICS
+        else "Statistic"
+    )
     panels = []
     for contrast in test.contrasts[:MOST_CONTRASTS]:
         panels += _distribution(contrast_name(contrast).capitalize(), contrast, name, shaded=True)
@@ -92,7 +97,7 @@ def step_effects(test: HypothesisResult) -> list[Panel]:
         axes.set_yticks(range(len(steps)), [name for name, _ in steps])
         axes.set(xlim=(left, right), ylim=(len(steps) - 0.5, -0.5), xlabel="Effect of the step", ylabel="Levels")
 
-    alt = "Bounds on each step's effect. " + " ".join(f"Level {name}: {show_bounds(b)}." for name, b in steps)
+    alt = "Bounds on each step's effect. " + " ".join(f"Level {name}: {show_effect(b)[1]}." for name, b in steps)
     title = f"Step effects, with {100 * steps[0][1].confidence:.6g}% bounds"
     return [Panel(title, alt, draw, (PANEL[0], max(PANEL[1], 0.2 * len(steps))))]
 
@@ -118,7 +123,7 @@ def contrast_p_values(test: HypothesisResult) -> list[Panel]:
 
     def draw(axes: Axes) -> None:
         axes.plot(range(len(p_values)), p_values, "o", color=BLUE)
-        axes.set_xticks(range(len(p_values)), [f"{c.low}–{c.high}" for c in test.contrasts])
+        axes.set_xticks(range(len(p_values)), list(map(contrast_label, test.contrasts)))
         axes.set(xlim=(-0.5, len(p_values) - 0.5), xlabel="Levels compared")
         _p_scale(axes, min(p_values))
         legend_above(axes)

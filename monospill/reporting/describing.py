@@ -21,6 +21,7 @@ def design_sentence(run: Run) -> str:
     data = run.data
     spec, design = data.spec.design, data.design
     start = f"The experiment had {counted(data.size, 'unit')}, with {int(run.treated.sum()):,} treated"
+    start += f" ({data.spec.units.treatment})"
     if spec.kind in ("bernoulli", "complete") and not design.random.all():
         start += f"; treatment was random for {int(design.random.sum()):,}"
     assigned = f"whole clusters ({spec.cluster})" if spec.cluster else "units"
@@ -51,7 +52,8 @@ def network_sentences(run: Run) -> list[str]:
         reach = f", between units within {distance}"
     hops = run.data.spec.exposure.hops
     further = f", and a unit's neighbours were those within {hops} links" * (hops > 1)
-    return [f"The network had {links}{reach}{further}."]
+    outsiders = "Links to anyone outside these units did not count towards exposure."
+    return [f"The network had {links}{reach}{further}.", *[outsiders] * (network.radius is None)]
 
 
 def exposure_sentence(run: Run) -> str:
@@ -72,14 +74,15 @@ def outcome_sentences(run: Run) -> list[str]:
     outcomes = list(dict.fromkeys(test.outcome for test in tests))
     eligible, sentences = run.setting.experiment.eligible, []
     if not eligible.all():
+        column = f" ({data.spec.units.eligible})" if data.spec.units.eligible else ""
         sentences.append(
-            f"Only {counted(int(eligible.sum()), 'unit')} could be focal, a choice that must not depend on treatments "
-            "or outcomes."
+            f"Only {counted(int(eligible.sum()), 'unit')} could be focal{column}, a choice that must not depend on "
+            "treatments or outcomes."
         )
     if any(np.isnan(data.outcome(name)[0][eligible]).any() for name in outcomes):
         sentences.append(
-            "Units with a missing outcome were not used, which assumes that missingness does not depend on anyone's "
-            "treatment."
+            "Units with a missing outcome were not used, which assumes that an untreated unit's missingness does not "
+            "depend on anyone else's treatment."
         )
     baselines = data.spec.units.baselines
     if pairs := [f"{baselines[name]} from {name}" for name in outcomes if name in baselines]:

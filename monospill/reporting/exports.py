@@ -13,6 +13,7 @@ from monospill.result import Result
 from monospill.tables import VARYING
 from monospill.terminal import safe, spreadsheet_text
 
+CSV_START = "study,outcome,null,statistic,method,contrast,"
 _LEFT_OUT = {"Eligible focal", "Smallest p", *VARYING.values()}
 """Columns for which a printed page has no room."""
 _LATEX = str.maketrans(

@@ -3,7 +3,7 @@
 from analysis.combine import TRUNCATION, WEIGHTED_RULES
 from analysis.grouping import FINER_LEVELS
 from analysis.switch.test import CONTRAST_DISCOUNT
-from monospill.meaning import NULLS
+from monospill.meaning import NULLS, STATISTICS
 from monospill.reporting.describing import (
     design_sentence,
     exposure_sentence,
@@ -227,8 +227,7 @@ def _bounds(run: Run) -> list[str]:
     if not bounds:
         return []
     confidence = bounds[0].confidence
-    names = {"dim": "difference in means", "ipw": "weighted difference in means"}
-    statistics = joined(dict.fromkeys(names[found.statistic] for found in bounds))
+    statistics = joined(dict.fromkeys(STATISTICS[found.statistic] for found in bounds))
     return [
         f"Extending the paper, we inverted the two one-sided tests of each step (by the {statistics}), each at the "
         f"{50 * (1 - confidence):.6g}% level, for a lower bound on the largest individual effect and an upper bound on "

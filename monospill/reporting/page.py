@@ -41,6 +41,7 @@ def report_html(run: Run) -> str:
         preparation=outcome_sentences(run),
         unit_panels=unit_panels(run),
         maps=map_panels(run, where) if where else [],
+        undrawn=where is None and run.data.spec.network is not None,
         layout=where is not None and where.links is not None,
         sampled=run.data.size > MOST_POINTS and f"{MOST_POINTS:,}",
         job=None if run.history is None else _job(run.history, result.run),

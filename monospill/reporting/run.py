@@ -37,6 +37,8 @@ class Run:
         created: str | None = None,
         history: pd.DataFrame | None = None,
     ) -> "Run":
+        if not isinstance(study, Study):
+            raise InputError("A report needs the study that was tested: result.to_html(study, path).")
         data = data_of(study)
         tested = {test.outcome for test in result.results}
         if data.name == result.study and data.treatment is not None and tested <= set(data.outcomes):

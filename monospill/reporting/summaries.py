@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from analysis.arrays import Floats
 from monospill.reporting.charts import MOST_CONTRASTS, level_axis, level_counts, tested_outcomes
@@ -10,8 +10,18 @@ from monospill.reporting.drawing import BLUE, INK, PALE, RED, Panel, legend_abov
 from monospill.reporting.run import Run
 
 
+def _shares(run: Run, shares: dict[int, float], title: str) -> Panel:
+    def draw(axes: Axes) -> None:
+        axes.bar(list(shares), list(shares.values()), width=0.5, color=PALE, edgecolor=BLUE)
+        axes.set_xlim(-0.6, run.data.top + 0.6)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        level_axis(axes, "Share with outcome 1")
+
+    return Panel(title, "Bar chart. " + " ".join(f"Level {k}: {share:.1%}." for k, share in shares.items()), draw)
+
+
 def _by_level(run: Run, values: Floats, title: str, label: str, whole: bool = False) -> list[Panel]:
-    """Boxes from the 25th to the 75th percentile, with whiskers to the 5th and 95th."""
+    """Boxes from the 25th to the 75th percentile, with whiskers to the 5th and 95th. A 0/1 outcome gets bars."""
     kept = run.untreated & ~np.isnan(values)
     groups = {int(level): values[kept & (run.levels == level)] for level in np.unique(run.levels[kept])}
     if not groups:
@@ -21,6 +31,8 @@ def _by_level(run: Run, values: Floats, title: str, label: str, whole: bool = Fa
         for group in groups.values()
     ]
     means = {level: float(group.mean()) for level, group in groups.items()}
+    if not whole and np.isin(values[kept], (0, 1)).all():
+        return [_shares(run, means, title)]
 
     def draw(axes: Axes) -> None:
         drawn = axes.bxp(

@@ -18,7 +18,7 @@ def neighbors(study: Study, unit: object, hops: int) -> pd.DataFrame:
     data = study._data
     if data.spec.network is None or not isinstance(data.network, StoredNetwork):
         raise InputError(f"The study {data.name!r} has clusters and no network, so its units have no neighbours.")
-    distance = data.network.hops_from(int(data.positions([unit], "The request")[0]), int(hops))
+    distance = data.network.hops_from(int(data.positions([unit], "UNIT")[0]), int(hops))
     units = np.flatnonzero(distance >= 0)
     units = units[np.argsort(distance[units], kind="stable")]
     columns = {

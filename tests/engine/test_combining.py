@@ -82,3 +82,8 @@ def test_diminishing_returns_is_the_supremum_over_shifts(method, rule):
     assert max(on_grid) - 1e-12 <= supremum <= 1.5 * max(on_grid)
     mirrored = study.replace(outcomes={"y": -study.units["y"]})
     assert monotone_test(mirrored, diminishing="falling", **options).p_value == pytest.approx(supremum)
+
+
+def test_weights_that_differ_by_rounding_are_equal_weights():
+    p_values = [0.02, 0.3, 0.4]
+    assert combine("weighted-fisher", p_values, [1 / 3, 1 / 3, 1 - 2 / 3]) == pytest.approx(combine("fisher", p_values))

@@ -112,12 +112,13 @@ def test_covariate_adjustment(method, design):
     assert_keeps_size(experiment, tables, plan=plan, statistic=["dim", "rankmean:2"])
 
 
-def test_missing_outcomes():
+@pytest.mark.parametrize("method", ["modules", "biclique"])
+def test_missing_outcomes(method):
     experiment = tiny(2, n=24)
     tables = [
         np.where(np.arange(24)[:, None] % 4 == i, np.nan, table) for i, table in enumerate(null_tables(experiment, 1))
     ]
-    assert_keeps_size(experiment, tables, plan=make_plan(experiment.study))
+    assert_keeps_size(experiment, tables, plan=make_plan(experiment.study, method=method))
 
 
 @pytest.mark.parametrize("method", ["modules", "switch", "biclique"])

@@ -36,7 +36,7 @@ def test_csv_holds_the_frame_at_full_precision(tmp_path):
     assert read[["study", "draws", "seed"]].drop_duplicates().to_numpy().tolist() == [["town", 199, 3]]
 
 
-@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "  =1", "＝1"])
+@pytest.mark.parametrize("text", ["=1+1", "+A1", "-1+2", "@SUM(A1)", "  =1", "＝1"])
 def test_a_formula_is_marked_as_text(text):
     assert spreadsheet_text(text) == "'" + text
 

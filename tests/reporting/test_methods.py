@@ -61,7 +61,8 @@ def test_each_option_is_described(options, said, unsaid):
 
 def test_the_counts_are_the_studys():
     units = table()
-    start = f"The experiment had {len(units):,} units, with {units.trained.sum()} treated; treatment was random for "
+    start = f"The experiment had {len(units):,} units, with {units.trained.sum()} treated (trained); "
+    start += "treatment was random for "
     assert paragraph(town()).startswith(f"{start}{(units.chance > 0).sum()}. The design assigned units independently")
 
 
