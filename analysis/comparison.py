@@ -62,31 +62,32 @@ class Comparison:
 
     def __init__(self, groups: Groups, outcomes: Sequence[Outcome], questions: Sequence[Question]) -> None:
         self.groups, self.questions = groups, questions
-        self._outcomes = {q.outcome: outcomes[q.outcome].at(groups.units) for q in questions}
+        self._outcomes = {number: outcomes[number].at(groups.units) for number in {q.outcome for q in questions}}
         self._ranks: dict[int, Ranks] = {}
         self._sums: dict[tuple[object, ...], int] = {}
         self._high: list[Floats] = []
         self._low: list[Floats] = []
         self._weighted = any(q.statistic.form == "weighted means" for q in questions)
         self._count = self._sum(("ones", False), np.ones(len(groups.units)))
-        tolerance, self._columns = [], []
-        for question in questions:
-            if question.statistic.function is not None and (outcomes[question.outcome].values < 0).any():
-                require_exposure_monotone(question.statistic, signed=True)
-            scores, slack = self._scores(question)
-            self._columns.append(self._column(question.statistic, (question.outcome, question.statistic.order), scores))
-            tolerance.append(slack)
+        columns, tolerance = {}, {}
+        for key in dict.fromkeys((q.outcome, q.statistic) for q in questions):
+            outcome, statistic = key
+            if statistic.function is not None and (outcomes[outcome].values < 0).any():
+                require_exposure_monotone(statistic, signed=True)
+            scores, tolerance[key] = self._scores(outcome, statistic)
+            columns[key] = self._column(statistic, (outcome, statistic.order), scores)
+        self._columns = [columns[q.outcome, q.statistic] for q in questions]
         self._shift_columns = [
             self._column(q.statistic, ("observed",), groups.high.astype(float)) for q in questions if q.shifts
         ]
-        self.tolerance = np.array(tolerance)
+        self.tolerance = np.array([tolerance[q.outcome, q.statistic] for q in questions])
         self._high_sums, self._low_sums = np.column_stack(self._high), np.column_stack(self._low)
         seen_high, seen_low = groups.by_cell(groups.high * 1.0) > 0, groups.by_cell(groups.low * 1.0) > 0
         self.observed: Floats = self.values(seen_high[None, : groups.cells], seen_low[None, : groups.cells])[0]
 
-    def _scores(self, question: Question) -> tuple[Floats, float]:
+    def _scores(self, number: int, statistic: Statistic) -> tuple[Floats, float]:
         """The units' scores, and the gap below which two values of their statistic are tied."""
-        outcome, statistic = self._outcomes[question.outcome], question.statistic
+        outcome = self._outcomes[number]
         n = len(outcome.values)
         rounding = 1e-12 + 16 * n * np.finfo(float).eps
         if statistic.function is not None:
@@ -96,9 +97,9 @@ class Comparison:
         if statistic.order is None:
             scores, noise = outcome.values, float(outcome.noise.max())
         else:
-            if question.outcome not in self._ranks:
-                self._ranks[question.outcome] = Ranks(outcome)
-            scores, noise = self._ranks[question.outcome].scores(statistic.order), 0.0
+            if number not in self._ranks:
+                self._ranks[number] = Ranks(outcome)
+            scores, noise = self._ranks[number].scores(statistic.order), 0.0
         if statistic.form == "sum":
             return scores, rounding * float(scores.sum())
         scores = scores - np.clip(scores.mean(), scores.min(), scores.max())
@@ -117,7 +118,7 @@ class Comparison:
         if statistic.function is not None:
             return self._count, self._count
         weighted = statistic.form == "weighted means"
-        total = self._sum(("ones", weighted), np.ones(len(scores)))
+        total = self._sum(("ones", weighted), np.ones(len(scores))) if weighted else self._count
         return self._sum((*key, statistic.form, weighted), scores), total
 
     def values(self, high: Bools, low: Bools | None = None) -> Floats:

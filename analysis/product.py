@@ -9,6 +9,7 @@ import numpy as np
 from analysis.arrays import Bools, Floats, Ints, batches
 from analysis.errors import InputError
 from analysis.limits import MAX_LISTED
+from analysis.streams import offshoot
 
 Draws = Iterator[tuple[Bools, Floats | None]]
 """Batches of draws (draws × columns), with their probabilities if they are listed and `None` if sampled."""
@@ -55,18 +56,22 @@ class Product:
             return math.inf
         return len(self.coins) + sum(math.log2(len(table.states)) for table in self.tables)
 
-    def sample(self, rng: np.random.Generator, count: int) -> Bools:
-        # One uniform for each piece and draw, in the order of the draws: the batch size cannot change them.
-        coins = len(self.coins)
-        uniforms = rng.random((count, coins + len(self.tables)))
-        pieces = [uniforms[:, :coins] < self.coins]
-        pieces += [table.pick(uniforms[:, coins + i]) for i, table in enumerate(self.tables)]
-        pieces += [sampler.take(count) for sampler in self.samplers]
-        return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+    def sampler(self, rng: np.random.Generator) -> Callable[[int], Bools]:
+        """A function that gives the next draws. How many are asked for at a time cannot change them."""
+        toss, picks = coin_tosser(self.coins, rng), offshoot(rng)
+
+        def take(count: int) -> Bools:
+            uniforms = picks.random((count, len(self.tables)))
+            pieces = [toss(count), *(table.pick(uniforms[:, i]) for i, table in enumerate(self.tables))]
+            pieces += [sampler.take(count) for sampler in self.samplers]
+            return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+
+        return take
 
     def sampled(self, rng: np.random.Generator, draws: int) -> Draws:
+        take = self.sampler(rng)
         for count in batches(draws, self.width):
-            yield self.sample(rng, count), None
+            yield take(count), None
 
     def listed(self, width: int = 0) -> Draws:
         """Every state once. `width` is the widest array that the caller will make of each state."""
@@ -84,6 +89,27 @@ class Product:
                 pieces.append(table.states[state])
                 probability = probability * table.probability[state]
             yield np.hstack(pieces), probability
+
+
+def coin_tosser(chances: Floats, rng: np.random.Generator) -> Callable[[int], Bools]:
+    """A function that gives the next tosses (draws × coins), at about one random byte each.
+
+    The byte is the first base-256 digit of a uniform number. Only where that ties with the first digit of the
+    chance is the rest of the number drawn, so the chance is met to full precision.
+    """
+    words = -(-len(chances) // 8)
+    scaled = np.append(256 * chances, np.zeros(8 * words - len(chances)))
+    digit = np.minimum(scaled, 255).astype(np.uint8)
+    remainder, rests = scaled - digit, offshoot(rng)
+
+    def toss(count: int) -> Bools:
+        raw = rng.bit_generator.random_raw(count * words).astype("<u8", copy=False)
+        first = raw.view(np.uint8).reshape(count, 8 * words)
+        heads, tied = first < digit, np.flatnonzero(first == digit)
+        heads.ravel()[tied] = rests.random(len(tied)) < remainder[tied % max(8 * words, 1)]
+        return heads[:, : len(chances)]
+
+    return toss
 
 
 def require_listable(log2_states: float) -> None:

@@ -21,3 +21,8 @@ class Purpose(IntEnum):
 def stream(seed: int, purpose: Purpose, *place: int) -> np.random.Generator:
     """A generator that shares no numbers with any other stream, nor with a user's `default_rng(seed)`."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0x6D6F6E6F, int(purpose), *place)))
+
+
+def offshoot(rng: np.random.Generator) -> np.random.Generator:
+    """A second generator, seeded from the first. `spawn` would not do: its children are other places' streams."""
+    return np.random.default_rng(rng.bit_generator.random_raw(2))

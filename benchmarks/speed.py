@@ -3,6 +3,7 @@
 Each measure runs in a process of its own. Memory is the peak of the largest process, Neo4j's server apart.
 """
 
+import compileall
 import json
 import os
 import statistics
@@ -60,7 +61,7 @@ def city(folder: Path) -> Iterator[Row]:
     seconds, memory = command("--help", repeats=5)
     yield "`--help`", f"{seconds:.2f} s", memory, "0.4 s"
     small, large = (apart("write_city", folder / f"city-{scale}", scale)[0] for scale in (1, 10))
-    seconds, memory = command("test", small, "--no-store", "--method", "biclique")
+    seconds, memory = command("test", small, "--no-store", "--method", "biclique", repeats=3)
     yield "The city's biclique test from its files, 10,000 assignments", f"{seconds:.1f} s", memory, "15 s, 1 GB"
     for how in (["--no-store"], []):
         (one, least), (ten, most) = (
@@ -99,6 +100,9 @@ def main() -> None:
     parts = {part.__name__: part for part in (engine, city, stores, million)}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(f"{__doc__}\nName any of {', '.join(parts)} to run only those.")
+    # As pip does when it installs.
+    for package in ("analysis", "graphstore", "monospill", "partition"):
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     print("| Measure | Result | Peak memory | Target |\n| --- | --- | --- | --- |")
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as folder:

@@ -1,10 +1,6 @@
-"""The store's speed: `python -m benchmarks.store [--neo4j]`. --neo4j adds a throwaway server, as in the tests."""
+"""Stores for the speed benchmarks: a throwaway Neo4j, and other studies to fill one with."""
 
 import os
-import statistics
-import sys
-import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,29 +9,9 @@ import numpy as np
 import pandas as pd
 
 import monospill
-from benchmarks import city
 
 OTHER_STUDIES = 50
 LOAD_TARGETS = {"embedded": 5, "neo4j": 30}
-
-
-def load_seconds(address: str, study_file: Path) -> float:
-    """From the study's files to a stored study that has been read back."""
-    with monospill.Repository(address) as repository:
-        start = time.perf_counter()
-        repository.load(study_file)
-        return time.perf_counter() - start
-
-
-def testing_seconds(address: str, name: str, repeats: int = 5) -> float:
-    """The median time to read a stored study, plan, test it and store the run."""
-    times = []
-    with monospill.Repository(address) as repository:
-        for _ in range(repeats):
-            start = time.perf_counter()
-            repository.test(name)
-            times.append(time.perf_counter() - start)
-    return statistics.median(times)
 
 
 def store_others(address: str, count: int = OTHER_STUDIES, size: int = 4000) -> None:
@@ -56,13 +32,6 @@ def store_others(address: str, count: int = OTHER_STUDIES, size: int = 4000) -> 
             repository.load(study)
 
 
-def measure(address: str, study_file: Path) -> dict[str, float]:
-    """Seconds for each step, on an empty store."""
-    seconds = {"load the city": load_seconds(address, study_file), "test it alone": testing_seconds(address, "city")}
-    store_others(address)
-    return seconds | {f"test it beside {OTHER_STUDIES} studies": testing_seconds(address, "city")}
-
-
 @contextmanager
 def throwaway_neo4j(folder: Path) -> Iterator[str]:
     """The address of an empty server, with its credentials in the environment meanwhile."""
@@ -77,25 +46,3 @@ def throwaway_neo4j(folder: Path) -> Iterator[str]:
         os.environ.clear()
         os.environ.update(before)
         server.stop()
-
-
-def main() -> None:
-    if sys.argv[1:] not in ([], ["--neo4j"]):
-        sys.exit(__doc__)
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        study_file = city.write(folder / "city")
-
-        def report(engine: str, address: str) -> None:
-            print(f"{engine} (target for the load: {LOAD_TARGETS[engine]} s)")
-            for step, seconds in measure(address, study_file).items():
-                print(f"  {step:32}{seconds:7.2f} s")
-
-        report("embedded", str(folder / "store"))
-        if sys.argv[1:]:
-            with throwaway_neo4j(folder) as address:
-                report("neo4j", address)
-
-
-if __name__ == "__main__":
-    main()

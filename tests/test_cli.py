@@ -66,7 +66,9 @@ def test_no_output_replaces_an_input_or_by_default_another_plan(command, tmp_pat
 
 def test_init_questions_a_design_that_leaves_out_its_blocks(command_line, tmp_path):
     units = town_table()
-    units.assign(z=(units["id"] % 3 == 0) * (units["district"] < 8)).drop(columns=["p", "block"]).to_csv("units.csv", index=False)
+    units.assign(z=(units["id"] % 3 == 0) * (units["district"] < 8)).drop(columns=["p", "block"]).to_csv(
+        "units.csv", index=False
+    )
     init = "init units.csv --id id --treatment z --outcome y --covariate x --radius 0.05 --design complete --force"
     init += ' --set network.coordinates=["east","north"]'
     assert "Whole groups of 'district' have no treated unit" in command_line(*init.split(), "--no-blocks")[2]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,7 +73,7 @@ class NullExposureGraph:
     weight: Floats
     """Units in each row."""
     exposure: Ints
-    """Rows that differ only in their own treatment have the same number here."""
+    """Rows that differ only in their own treatment have the same number here, counted from 0."""
     assignments: int
 
     @classmethod
@@ -87,4 +88,20 @@ class NullExposureGraph:
             high[:, words] = pack(levels == contrast + 1)
             active[:, words] = high[:, words] | pack(levels == contrast)
             start += ready
-        return cls(active, high, rows.weight, rows.rows, assignments)
+        return cls(active, high, rows.weight, first_seen(rows.rows)[1], assignments)
+
+    @cached_property
+    def _by_assignment(self) -> Bits:
+        """Assignments × the bits of `active` and then of `high`."""
+        both = np.vstack([self.active, self.high])
+        words = range(0, both.shape[1], 8)
+        return np.vstack([pack(unpack(np.ascontiguousarray(both[:, w : w + 8]), 512).T.copy()) for w in words])
+
+    def counts(self, assignments: Ints) -> Ints:
+        """2 × rows: under how many of `assignments` each row is active, and high."""
+        total = np.zeros(64 * self._by_assignment.shape[1], dtype=np.int32)
+        for start in range(0, len(assignments), 255):
+            # No byte can overflow in 255 additions, so eight are added at once as one word.
+            links = unpack(self._by_assignment[assignments[start : start + 255]], len(total))
+            total += links.view(np.uint64).sum(axis=0).view(np.uint8)
+        return total[: 2 * len(self.weight)].reshape(2, -1)

@@ -53,8 +53,7 @@ def _test_contrast(experiment: Experiment, kept: Ints, earlier: Bools, k: int, r
     finding = ContrastFinding.empty(k, len(units), request.questions, "the observed assignment is in no biclique")
 
     for biclique in decompose(graph):
-        members = np.flatnonzero(unpack(biclique.assignments, drawn.count))
-        if drawn.observed in members:
+        if drawn.observed in (members := biclique.assignments):
             break
     else:
         return finding

@@ -22,7 +22,8 @@ class Factors:
         self._labels, index = renumber(label[design.random], label.max(initial=0) + 1)
         self.count = len(self._labels)
         self.of_unit: Ints = np.full(design.size, -1)
-        self.of_unit[design.random] = index
+        self._random = np.flatnonzero(design.random)
+        self.of_unit[self._random] = index
         self.coins: Floats | None = None
         """Each factor's probability of treatment, or `None` if the factors are blocks."""
         self.log2_states: Floats = np.ones(self.count)
@@ -45,7 +46,9 @@ class Factors:
         return mask[:-1]
 
     def units_of(self, factors: Bools) -> Bools:
-        return np.append(factors, False)[self.of_unit]
+        units = np.zeros(self._design.size, dtype=bool)
+        units[self._random] = factors[self.of_unit[self._random]]
+        return units
 
     def summed(self, matrix: Sparse) -> Sparse:
         """A matrix over units as one over factors: columns of a factor are added, those of none dropped."""

@@ -90,11 +90,11 @@ def _by_rejection(
     """`None` if too few proposals are accepted. A pilot, not used again, gives the weights of `ipw`."""
     size = max(16, min(PROPOSALS, 2_000_000 // max(design.width, width)))
     waiting = np.zeros((0, width), dtype=bool)
-    proposed = 0
+    propose, proposed = design.sampler(rng), 0
     while len(waiting) < PILOT_DRAWS:
         if proposed * LEAST_ACCEPTANCE > len(waiting) + 10:
             return None
-        waiting = np.concatenate([waiting, accept(design.sample(rng, size))[1]])
+        waiting = np.concatenate([waiting, accept(propose(size))[1]])
         proposed += size
     marginal = (waiting.sum(axis=0) + 0.5) / (len(waiting) + 1)
     waiting = waiting[:0]
@@ -103,7 +103,7 @@ def _by_rejection(
         nonlocal waiting
         pieces, found = [waiting], len(waiting)
         while found < count:
-            pieces.append(accept(design.sample(rng, size))[1])
+            pieces.append(accept(propose(size))[1])
             found += len(pieces[-1])
         taken, waiting = np.split(np.concatenate(pieces), [count])
         return taken

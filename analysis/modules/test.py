@@ -38,10 +38,10 @@ def held_in_turn(
 ) -> Iterator[tuple[Bools, Bools]]:
     """For each set of focal units: the factors that earlier sets hold, and those that are held in all."""
     earlier = np.zeros(factors.count, dtype=bool)
-    for units in focal:
+    for turn, units in enumerate(focal, start=1):
         held = earlier | factors.of_units(units)
         yield earlier, held
-        if split:
+        if split and turn < len(focal):
             earlier = held | factors.of_units(experiment.neighbours(units))
 
 

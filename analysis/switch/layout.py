@@ -5,6 +5,7 @@ Nothing here but the observed groups depends on the observed treatments of the s
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -71,10 +72,10 @@ class Layout:
             yield from self._product.listed(width)
             return
         units = self._experiment.design.representative[self._columns]
+        take = self._product.sampler(rng) if self._product else partial(self._design.draw, rng, units=units)
         for size in batches(count, max(width, len(units)), least=64):
-            drawn = self._product.sample(rng, size) if self._product else self._design.draw(rng, size, units)
             # With a switch's draws side by side in memory, looking them up for a unit is one read.
-            yield np.asfortranarray(drawn), None
+            yield np.asfortranarray(take(size)), None
 
     def eligible(self, contrast: int) -> int:
         """Units that some held treatments would make focal. It depends on the plan alone."""

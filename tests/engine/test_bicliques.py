@@ -27,6 +27,10 @@ def test_the_graph_links_untreated_units_at_either_level(design):
     levels = np.array([np.where(z, -1, experiment.levels(z)) for z in draws]).T[rows.units]
     assert (unpack(graph.active, 201)[rows.of_unit] == (levels >= 1)).all()
     assert (unpack(graph.high, 201)[rows.of_unit] == (levels == 2)).all()
+    some = np.random.default_rng(0).integers(201, size=900)
+    assert (
+        graph.counts(some)[:, rows.of_unit] == [(links[:, some]).sum(axis=1) for links in (levels >= 1, levels == 2)]
+    ).all()
 
 
 def test_bicliques_partition_the_assignments_wherever_the_observed_one_sits():
@@ -36,7 +40,7 @@ def test_bicliques_partition_the_assignments_wherever_the_observed_one_sits():
 
     def bicliques(order):
         found = decompose(graph_of(draws[order], rows, 1))
-        return [(b.rows.tolist(), sorted(order[unpack(b.assignments, 700)])) for b in found]
+        return [(b.rows.tolist(), sorted(order[b.assignments])) for b in found]
 
     first, active = bicliques(np.arange(700)), unpack(graph_of(draws, rows, 1).active, 700)
     assert len(first) > 3

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from analysis.designs import Complete, Function, Matrix, Saturation
+from analysis.product import coin_tosser
 from tests.tiny import DESIGNS, tiny
 
 
@@ -70,3 +71,13 @@ def test_supplied_designs():
     function = Function(lambda generator: rows[generator.integers(4)] == 1, 3)
     assert function.probabilities() == pytest.approx([0.5, 0.5, 0.25], abs=0.04)
     assert set(map(tuple, function.draw(rng, 100).astype(int))) == set(map(tuple, rows))
+
+
+def test_coins_tossed_by_the_byte_have_their_chances_and_are_independent():
+    chances = np.array([0, 1, 1e-3, 1 - 1e-3, 0.5, 1 / 256, 0.3, 0.3, 1.5 / 256])
+    count = 400_000
+    heads = coin_tosser(chances, np.random.default_rng(0))(count)
+    assert (np.abs(heads.mean(axis=0) - chances) <= 4 * np.sqrt(chances * (1 - chances) / count)).all()
+    assert np.abs(np.corrcoef(heads[:, 2:].T) - np.eye(7)).max() < 4 / np.sqrt(count)
+    toss = coin_tosser(chances, np.random.default_rng(0))
+    assert np.array_equal(np.vstack([toss(1), toss(999), toss(5000)]), heads[:6000])
