@@ -44,7 +44,7 @@ def naive_split() -> monospill.Plan:
 
 
 def bicliques(given: Namespace) -> None:
-    study, count = city_study(), given.replications or 200
+    study, count = city_study(), given.replications or 300
     settings: dict[str, dict[str, Any]] = {"default": {}}
     for resolution, beta in ((1e-3, 0.1), (1e-3, 0.001), (1e-4, 0.1), (1e-4, 0.001)):
         settings[f"Leiden ({resolution:g}, {beta:g})"] = {"resolution": resolution, "beta": beta}

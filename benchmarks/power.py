@@ -37,8 +37,8 @@ def lastfm(given: Namespace) -> None:
     units = pd.DataFrame({"id": np.unique(edges)})
     design = {"kind": "bernoulli", "probability": 0.3}
     study = monospill.Study.from_frames(units, edges, source="node_1", target="node_2", design=design)
-    count = given.replications or 2000
-    tests = {"method": ["modules", "switch"], "combine": ["fisher", "adaptive", "trend"], "draws": 999}
+    count = given.replications or 10_000
+    tests = {"method": ["modules", "switch"], "combine": ["fisher", "adaptive", "trend"], "draws": 1999}
     found = monospill.power(
         study, dgp=_normal_trend, effect=[0, 0.05], replications=count, workers=given.workers, **tests
     )
