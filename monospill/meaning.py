@@ -13,8 +13,8 @@ LEVEL = 0.05
 NULLS = {
     "decreasing": "no untreated unit's outcome rises with exposure",
     "increasing": "no untreated unit's outcome falls with exposure",
-    "convex": "returns do not diminish: no unit's rise at one step exceeds any unit's rise at the next",
-    "concave": "returns do not diminish: no unit's fall at one step exceeds any unit's fall at the next",
+    "convex": "no unit's rise at one step exceeds any unit's rise at the next",
+    "concave": "no unit's fall at one step exceeds any unit's fall at the next",
     "flat-top": "outcomes do not change with exposure within the top level",
 }
 RULES = {

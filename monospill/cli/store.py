@@ -142,7 +142,7 @@ def import_(
 
     with Repository(store) as repository, progress("Importing", measured=False):
         names = repository.import_from(folder)
-    say(f"Imported {quoted(names)} into {repository.address}. Whatever it had already was left as it was.")
+    say(f"Imported {quoted(names)} into {repository.address}. Anything that it had already was skipped.")
 
 
 def remove(
