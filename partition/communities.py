@@ -20,7 +20,7 @@ class Leiden:
     library: Library = "igraph"
     objective: Objective = "cpm"
     resolution: float | None = None
-    """By default the graph's density under CPM, so that a community is denser than the whole; 1 under modularity."""
+    """By default it is searched for, upward from the graph's density under CPM and from 1 under modularity."""
     beta: float = 0.01
     iterations: int = 5
     max_size: int | None = None

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import Ints
+from analysis.biclique.test import kept_units
 from analysis.experiment import Experiment
+from analysis.modules.candidates import unit_information
 from analysis.streams import Purpose, stream
 from partition.assignment import assign
 from partition.communities import DependenceGraph, Leiden
 from partition.scores import Score, community_scores
 
 REFINEMENTS = 5
-"""Times that a default resolution is tripled while some contrast is left without a community."""
+"""Times that the coarsest resolution is tripled in the search for a default one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +61,22 @@ def split_network(
     resolutions = [communities.resolution or (graph.density if communities.objective == "cpm" else 1.0)]
     if communities.resolution is None and len(graph.edges):
         resolutions += [resolutions[0] * 3**step for step in range(1, REFINEMENTS + 1)]
-    tried = []
+    tried: list[Split] = []
     for resolution in resolutions:
-        tried.append(assigned(graph.communities(communities, resolution, leiden_seed), resolution))
-        if not tried[-1].unserved:
-            break
-    return min(tried, key=lambda split: len(split.unserved))
+        community = graph.communities(communities, resolution, leiden_seed)
+        if not (tried and np.array_equal(community, tried[-1].community)):
+            tried.append(assigned(community, resolution))
+    return min(tried, key=lambda split: (len(split.unserved), -_worth(experiment, split.part, contrasts)))
+
+
+def _worth(experiment: Experiment, part: Ints, contrasts: Sequence[int]) -> float:
+    """The sum over contrasts of √information, among the units that each keeps.
+
+    Small communities let each contrast have the places that suit it, but lose the units on their borders.
+    """
+    per_row, row = unit_information(experiment), experiment.untreated.row
+    worth = 0.0
+    for k in contrasts:
+        kept = kept_units(experiment, part == k, part <= k)
+        worth += np.sqrt((experiment.presence[kept] * per_row[row[kept], k]).sum())
+    return round(worth, 9)

@@ -152,7 +152,7 @@ def test_row_order_and_batch_size_change_nothing(method, monkeypatch):
 def test_memory_does_not_grow_with_the_draws(method):
     study, peaks = town(), []
     plan = make_plan(study, method=method)
-    for draws in (50_000, 400_000):
+    for draws in (100_000, 600_000):
         tracemalloc.start()
         monotone_test(study, plan=plan, draws=draws)
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -65,7 +65,7 @@ _TEST_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "partition": (str, "COLUMN", "Bicliques: your own communities."),
     "leiden": (str, "igraph|leidenalg", "Bicliques: the library that finds communities. Default: igraph."),
     "objective": (str, "cpm|modularity", "Bicliques: Leiden's objective. Default: cpm."),
-    "resolution": (float, "R", "Bicliques: higher gives smaller communities. Default: the network's density."),
+    "resolution": (float, "R", "Bicliques: higher gives smaller communities. Default: the most informative."),
     "beta": (float, "B", "Bicliques: the randomness of igraph's Leiden. Default: 0.01."),
     "iterations": (int, "N", "Bicliques: Leiden's iterations. Default: 5."),
     "max_community": (int, "N", "Bicliques: the most units in a community, with leidenalg."),

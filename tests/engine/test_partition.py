@@ -9,7 +9,9 @@ from analysis.streams import Purpose, stream
 from monospill import MonospillWarning, make_plan, monotone_test
 from partition import assignment
 from partition.assignment import assign
+from partition.communities import DependenceGraph, Leiden
 from partition.scores import community_scores
+from partition.split import split_network
 from tests.tiny import tiny
 from tests.towns import town, town_of, town_table
 
@@ -70,6 +72,22 @@ def test_scores_are_those_of_the_plain_graph(score):
         graph = (np.isin(levels, [k, k + 1]) & (inner & both)[:, None])[community == c]
         plain = {"density": graph.mean(), "row-sd": graph.std(axis=1).mean(), "column-sd": graph.std(axis=0).mean()}
         assert found[c, k] == pytest.approx(plain[score] * len(graph), rel=0.08)
+
+
+def test_the_default_resolution_is_the_one_whose_parts_keep_most_information():
+    experiment = town()._data.experiment
+    density = DependenceGraph(experiment).density
+    near = experiment.exposure.matrix.toarray()[experiment.exposure.row] > 0
+    low, high = (experiment.level_chances[experiment.exposure.row][:, columns] for columns in ([0, 1], [1, 2]))
+    information = experiment.presence[:, None] * low * high / np.maximum(low + high, 1e-300)
+
+    def worth(resolution):
+        part = split_network(experiment, [0, 1], Leiden(resolution=resolution), "row-sd", 0.01, 10, 0).part
+        return sum(information[(part == k) & ~(near & (part > k)).any(axis=1), k].sum() ** 0.5 for k in range(2))
+
+    worths = [worth(density * 3**step) for step in range(6)]
+    assert worth(None) == pytest.approx(max(worths))
+    assert max(worths) > worths[0]
 
 
 def test_each_option_changes_the_plan_and_a_seed_repeats_it():
