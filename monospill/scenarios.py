@@ -78,6 +78,8 @@ def _nearby(data: StudyData, radius: float | None) -> Sparse:
             "--radius needs a study with coordinates, and cannot be negative. Without it, dgp4 correlates the errors "
             "of the network's own neighbours."
         )
+    if radius == 0:
+        return Sparse((data.size, data.size), dtype=np.float32)
     return radius_network(points, radius, on_globe=False).adjacency.astype(np.float32)
 
 

@@ -26,8 +26,8 @@ from monospill.testing import adjustment_for, parse_statistics
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-POWER_DRAWS = {"modules": 499, "switch": 499, "biclique": 10_000}
-"""A biclique keeps only a few of its draws, so it needs many more."""
+POWER_DRAWS = {"modules": 999, "switch": 999, "biclique": 10_000}
+"""With fewer, no one of three contrasts could carry Fisher's rule to 5%. A biclique keeps only a few of its draws."""
 _TEST_OPTIONS = ("weights", "top", "contrast", "approximate", "eligible", "adjust", *PARTITION_OPTIONS)
 
 
@@ -103,7 +103,7 @@ def power(
         radius: How far dgp4's errors are shared; by default among the network's neighbours.
         shape: With `scale`, the Gamma baseline; both 1 by default. `calibrate` names a column to match instead.
         method: One or several, as are `statistic` and `combine`. Each rule goes with the methods that allow it.
-        draws: By default 499, and 10,000 for bicliques.
+        draws: By default 999, and 10,000 for bicliques.
         options: `monotone_test`'s weights, top, contrast, approximate, eligible, adjust and partitioning options.
             Covariates are used only if `adjust` is given.
     """

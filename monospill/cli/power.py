@@ -45,7 +45,7 @@ def power(
     combine: Annotated[Several, option("Repeats. Each rule goes with the methods that allow it.", "RULE")] = None,
     null: Annotated[str | None, option("Default: decreasing.", "decreasing|increasing")] = None,
     replications: Annotated[int | None, option("Simulated experiments. Default: 500.", "N")] = None,
-    draws: Annotated[str | None, option("Default: 499, and 10000 for bicliques.", "N|exact")] = None,
+    draws: Annotated[str | None, option("Default: 999, and 10000 for bicliques.", "N|exact")] = None,
     alpha: Annotated[float | None, option("The level of the tests. Default: 0.05.", "NUMBER")] = None,
     plot: Annotated[Path | None, option("Draw the power curves in a .png, .svg or .pdf file.", "FILE")] = None,
     *,
