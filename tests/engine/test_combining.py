@@ -69,6 +69,7 @@ def test_bounds_are_where_the_shifted_test_stops_rejecting(method, statistic):
         assert outside.contrasts[0].p_value <= 0.1 + 1e-12 < inside.contrasts[0].p_value
 
 
+@pytest.mark.filterwarnings("ignore:The plan was made with")
 @pytest.mark.parametrize(("method", "rule"), [("modules", "fisher"), ("switch", "bonferroni")])
 def test_diminishing_returns_is_the_supremum_over_shifts(method, rule):
     study = town(response=[0, 1, 1.4])
