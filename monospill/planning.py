@@ -94,7 +94,7 @@ def _planned(setting: Setting, workers: int, scheduler: str | None) -> Plan:
     settings = {name: getattr(options, name) for name in ("seed", *options.given(*SCOPE_OPTIONS, *PLANNING_OPTIONS))}
     # One set of focal units needs no reminder of who was eligible.
     if options.eligible is not None and (setting.method != "modules" or options.plans):
-        settings["eligible"] = len(options.eligible)
+        settings["eligible_units"] = len(options.eligible)
     content: dict[str, Any] = {}
     if setting.method == "modules":
         content["focal"] = [_ids(setting, units) for units in _focal(setting, settings, workers, scheduler)]

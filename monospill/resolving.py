@@ -27,13 +27,14 @@ def scope_flags(plan: Plan) -> dict[str, str]:
     """The options that the plan was made with and that its test needs again, as the command line spells them."""
     made = {name: plan.settings[name] for name in SCOPE_OPTIONS if name in plan.settings}
     flags = {name: flag(name) if value is True else f"{flag(name)} {value}" for name, value in made.items()}
-    return flags | ({"eligible": "--eligible-query CYPHER"} if "eligible" in plan.settings else {})
+    return flags | ({"eligible_units": "--eligible-query CYPHER"} if "eligible_units" in plan.settings else {})
 
 
 def plan_notes(setting: Setting, plan: Plan) -> list[str]:
     """Where the test is not the one that the plan was made for."""
     options, notes = setting.options, []
-    asked = dict(options) | {"top": setting.experiment.top, "eligible": options.eligible and len(options.eligible)}
+    eligible = options.eligible and len(options.eligible)
+    asked = dict(options) | {"top": setting.experiment.top, "eligible_units": eligible}
     if other := [text for name, text in scope_flags(plan).items() if asked[name] != plan.settings[name]]:
         notes.append(
             f"The plan was made with {' '.join(other)}, and this test was not, so it is not the test that was planned. "

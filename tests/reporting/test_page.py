@@ -159,3 +159,11 @@ def test_another_study_is_refused(other):
     }
     with pytest.raises(monospill.InputError, match="not the study 'town' as it was tested"):
         result_of(town()).to_html(town(**changes[other]))
+
+
+def test_a_plan_that_records_its_eligible_units_is_reported_without_their_ids(unsaved):
+    chosen = table().farm[::2]
+    study = town()
+    html = result_of(study, method="switch", eligible=chosen).to_html(study)
+    assert f"eligible_units: {len(chosen)}" in html
+    assert f"eligible: {len(chosen):,} ids" in html
