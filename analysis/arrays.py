@@ -57,13 +57,6 @@ def keep_columns(matrix: Sparse, columns: Bools) -> Sparse:
     return keep_entries(matrix, columns[matrix.indices])
 
 
-def compact_columns(matrix: Sparse) -> tuple[Ints, Sparse]:
-    """The columns that hold an entry, and the matrix of those alone."""
-    columns, indices = renumber(matrix.indices, matrix.shape[1])
-    shape = (matrix.shape[0], len(columns))
-    return columns, Sparse((matrix.data, indices.astype(matrix.indptr.dtype), matrix.indptr), shape=shape)
-
-
 def touches(matrix: Sparse, columns: Bools) -> Bools:
     """Which rows have an entry in one of `columns`."""
     return np.diff(np.concatenate([[0], np.cumsum(columns[matrix.indices])])[matrix.indptr]) > 0

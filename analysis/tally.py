@@ -54,7 +54,7 @@ class Tally:
     """
 
     def __init__(self, questions: Sequence[Question], observed: Floats, tolerance: Floats, draws: int | None) -> None:
-        self._questions, self._tolerance, self._draws = questions, tolerance, draws
+        self._questions, self._tolerance = questions, tolerance
         self._observed = observed[: len(questions)]
         self._shifted = [i for i, question in enumerate(questions) if question.shifts]
         self._total, self._hits = 0.0, np.zeros(len(questions))

@@ -163,7 +163,7 @@ def _tests(
             setting = settle(study, options, plan)
             key = (method, setting.split or setting.rule)
             plans[key] = plans.get(key) or plan_for(study, options, plan)
-            setting = settle(study, options, plans[key]) if plans[key].combine == "bonferroni" else setting
+            setting = settle(study, options, plans[key])
             yield options, procedure_for(setting, with_weights(plans[key], setting))
     shared.refuse(sorted(unused), "none of these tests uses it")
 

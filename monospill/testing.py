@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from analysis.approximation import treatment_correlation
-from analysis.arrays import Bools
+from analysis.arrays import Bools, distinct
 from analysis.errors import InputError
 from analysis.experiment import Experiment
 from analysis.outcomes import Adjustment, LinearModel, Model, Outcome
@@ -194,7 +194,7 @@ def _eligibility_note(experiment: Experiment, z: Bools) -> list[str]:
     if (experiment.eligible & z).any():
         return []
     design = experiment.design
-    lots = design.representative[np.unique(design.together[experiment.eligible])]
+    lots = design.representative[distinct(design.together[experiment.eligible], len(design.representative))]
     if design.probabilities()[lots].sum() < _SURELY_SOME:
         return []
     return [

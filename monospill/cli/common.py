@@ -155,9 +155,8 @@ def resolved(options: dict[str, Any], study: "Study", repository: "Repository | 
     """The options, with an eligibility query replaced by the ids that it returns."""
     from analysis.errors import InputError
 
-    if (cypher := options.get("eligible_query")) is None:
-        return options
-    if repository is None:
+    if repository is not None:
+        return repository._resolved(study, options)
+    if "eligible_query" in options:
         raise InputError("--eligible-query asks the store, so it cannot go with --no-store and a study file.")
-    kept = {name: value for name, value in options.items() if name != "eligible_query"}
-    return kept | {"eligible": repository.eligible(study, cypher)}
+    return options

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from analysis.errors import InputError
-from monospill.cli.common import Json, Store, StudyArgument, StudyVersion, opened_study, option
+from monospill.cli.common import Json, Store, StudyArgument, StudyVersion, option, stored_study
 from monospill.cli.listing import Csv, Format, say, show_frame
 
 TABLE_MODULES = 10
@@ -28,9 +28,11 @@ def neighbors(
     csv: Csv = False,
 ) -> None:
     """List a unit and those that it is exposed to, with their treatments and levels."""
+    from monospill import Repository
+
     format = Format.of(json, csv)
-    with opened_study(study, store, False, version) as (found, repository):
-        assert repository is not None
+    with Repository(store) as repository:
+        found = stored_study(repository, study, version)
         show_frame(repository.neighbors(found, unit, hops), format, "")
 
 
@@ -46,11 +48,13 @@ def modules(
     csv: Csv = False,
 ) -> None:
     """List candidate modules, which are units with the same treatable neighbours, by contrast and information."""
+    from monospill import Repository
+
     format = Format.of(json, csv)
     if limit is not None and limit < 1:
         raise InputError(f"--limit must be 1 or more, not {limit}.")
-    with opened_study(study, store, False, version) as (found, repository):
-        assert repository is not None
+    with Repository(store) as repository:
+        found = stored_study(repository, study, version)
         if contrast is not None and not 0 <= contrast < found.top:
             raise InputError(f"The study has no contrast {contrast}. Choose one from 0 to {found.top - 1}.")
         frame = repository.modules(found)

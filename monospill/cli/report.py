@@ -11,6 +11,7 @@ from monospill.cli.listing import say
 
 if TYPE_CHECKING:
     from monospill.repository import Repository
+    from monospill.result import Result
 
 DEFAULT_REPORT = Path("report.html")
 SUFFIXES = (".html", ".htm", ".csv", ".tex")
@@ -41,26 +42,30 @@ def report(
     out = out or DEFAULT_REPORT
     if (suffix := out.suffix.lower()) not in SUFFIXES:
         raise InputError(f"--out {out} must end in .html, .csv or .tex.")
-    if suffix == ".csv" and _start_of(out) and not _start_of(out).startswith(exports.CSV_START):
+    if suffix == ".csv" and (start := _start_of(out)) and not start.startswith(exports.CSV_START):
         raise InputError(f"{out} is not a table of monospill's results, so it was kept. Name another file with --out.")
     with Repository(store) as repository:
-        result = repository.result(found := _run_named(repository, run))
+        found = _run_named(repository, run)
         if suffix in (".csv", ".tex"):
+            result = repository.result(found)
             export = exports.csv_text if suffix == ".csv" else exports.latex_text
             exports.written(export(result, declared_looks(repository.job_history(found))), out)
         else:
-            write_page(repository, found, out)
+            result = write_page(repository, found, out)
     say(f"Wrote {out}, for run {result.run} of {result.study!r}.")
 
 
-def write_page(repository: "Repository", run: str, path: Path) -> None:
+def write_page(repository: "Repository", run: str, path: Path) -> "Result":
+    """Write a stored run's report, and return its result."""
     from monospill.progress import progress
     from monospill.reporting.exports import written
     from monospill.reporting.page import report_html
     from monospill.reporting.run import Run
 
     with progress("Drawing", measured=False):
-        written(report_html(Run.stored(repository, run)), path)
+        stored = Run.stored(repository, run)
+        written(report_html(stored), path)
+    return stored.result
 
 
 def is_report(path: Path, study: str | None = None) -> bool:

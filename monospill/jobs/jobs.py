@@ -76,7 +76,7 @@ class Jobs:
         require_valid(workers, scheduler)
         study = self._repository.load(study)
         version = self._repository._version_of(study)
-        settings = self._repository._options(study, options)
+        settings = Options(**self._repository._resolved(study, options))
         Options.from_dict(settings.to_dict()).require_code()
         parse_statistics(settings.statistic)
         plan = plan_for(study, settings, plan, workers, scheduler)

@@ -26,13 +26,13 @@ def _by_level(run: Run, values: Floats, title: str, label: str, whole: bool = Fa
     groups = {int(level): values[kept & (run.levels == level)] for level in np.unique(run.levels[kept])}
     if not groups:
         return []
+    means = {level: float(group.mean()) for level, group in groups.items()}
+    if not whole and np.isin(values[kept], (0, 1)).all():
+        return [_shares(run, means, title)]
     boxes = [
         dict(zip(("whislo", "q1", "med", "q3", "whishi"), np.percentile(group, [5, 25, 50, 75, 95]), strict=True))
         for group in groups.values()
     ]
-    means = {level: float(group.mean()) for level, group in groups.items()}
-    if not whole and np.isin(values[kept], (0, 1)).all():
-        return [_shares(run, means, title)]
 
     def draw(axes: Axes) -> None:
         drawn = axes.bxp(

@@ -105,7 +105,7 @@ class Repository:
     ) -> Result:
         """`monotone_test`, stored as a run. It also takes `eligible_query`: see `eligible`."""
         study = self._stored(study)
-        result = run_test(study, self._options(study, options), plan, workers, scheduler)
+        result = run_test(study, Options(**self._resolved(study, options)), plan, workers, scheduler)
         return replace(result, run=self.save_run(study, result))
 
     def save_run(self, study: Study, result: Result) -> str:
@@ -228,13 +228,14 @@ class Repository:
         """Only a study that this repository returned is known. Any other, even one made from it, is loaded."""
         return self._versions.get(study) or self._put(study).version
 
-    def _options(self, study: Study, options: dict[str, Any]) -> Options:
+    def _resolved(self, study: Study, options: dict[str, Any]) -> dict[str, Any]:
         """A test's options, with any eligibility query resolved to ids so that the run can be reproduced."""
+        options = dict(options)
         if (cypher := options.pop("eligible_query", None)) is not None:
             if options.get("eligible") is not None:
                 raise InputError("Give eligible or eligible_query, not both.")
             options["eligible"] = self.eligible(study, cypher)
-        return Options(**options)
+        return options
 
 
 def _versions_frame(versions: list[Version]) -> pd.DataFrame:
