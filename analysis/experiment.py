@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from analysis.arrays import Bools, Floats, Ints, batches, distinct, keep_columns
-from analysis.counting import between
 from analysis.designs import Bernoulli, Complete, Design, Factors
-from analysis.exposure import Exposure
+from analysis.designs.counting import between
+from analysis.exposure.levels import Exposure
 from analysis.streams import Purpose, stream
 
 PILOT_DRAWS = 500
+Among = Literal["untreated", "treated", "all"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,8 @@ class Experiment:
     design: Design
     exposure: Exposure
     eligible: Bools
+    among: Among = "untreated"
+    """The own treatment that a unit must have to be focal."""
 
     @property
     def size(self) -> int:
@@ -57,8 +61,14 @@ class Experiment:
         weight = np.bincount(self.untreated.row, self.presence, len(self.level_chances))
         return (weight[:, None] * self.level_chances).sum(axis=0)
 
+    def in_state(self, z: Bools) -> Bools:
+        """Which of the treatments `z` let their unit be focal."""
+        if self.among == "all":
+            return np.ones_like(z)
+        return z if self.among == "treated" else ~z
+
     def level_counts(self, z: Bools) -> Ints:
-        return np.bincount(self.exposure.levels(z)[self.eligible & ~z], minlength=self.top + 1)
+        return np.bincount(self.exposure.levels(z)[self.eligible & self.in_state(z)], minlength=self.top + 1)
 
     def neighbours(self, units: Ints) -> Ints:
         """The treatable units that the exposures of `units` depend on, some more than once."""

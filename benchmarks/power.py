@@ -10,7 +10,7 @@ import pandas as pd
 import monospill
 from benchmarks import city
 from benchmarks.common import arguments, city_study, print_table, rates
-from monospill.parallel import run_tasks
+from monospill.inference.parallel import run_tasks
 
 DGPS = ["DGP1, 0", "DGP1, 0.1", "DGP1, 0.2", "DGP2, −0.2", "DGP2, 0.2", "DGP3, θ = 0.1"]
 RESPONSES = [(0, 0.10, 0.13, 0.14), (0, 0.06, 0.08, 0.09), (0, 0.1, 0.2, 0.3)]

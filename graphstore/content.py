@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from analysis.arrays import Bools, Ints, Sparse
-from analysis.network import Network
+from analysis.exposure.network import Network
 from graphstore.columns import Column
 from graphstore.engines import StoreError
 from graphstore.records import PlanGraph, StudyContent, digest_of

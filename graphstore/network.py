@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.arrays import Bools, Ints, Sparse
-from analysis.network import Neighbourhoods, Network
+from analysis.exposure.network import Neighbourhoods, Network
 from graphstore import queries
 from graphstore.content import network_digest, reach_digest, require_whole
 from graphstore.engines import Engine, Session

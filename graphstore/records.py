@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.arrays import Bools, Ints
-from analysis.network import NetworkSource
+from analysis.exposure.network import NetworkSource
 
 
 def timestamp(moment: datetime | None = None) -> str:

@@ -13,14 +13,13 @@ require_own_packages()
 
 if TYPE_CHECKING:
     from analysis.errors import InputError, MonospillError, MonospillWarning
-    from monospill.plan import Plan, read_plan
-    from monospill.planning import make_plan
+    from monospill.api.result import Result
+    from monospill.api.study import Study, read_study
+    from monospill.inference.plan import Plan, read_plan
+    from monospill.inference.planning import make_plan
+    from monospill.inference.simulation import PowerResult, power
+    from monospill.inference.testing import monotone_test
     from monospill.repository import Repository
-    from monospill.result import Result
-    from monospill.simulation import PowerResult, power
-    from monospill.study import Study
-    from monospill.studyfile import read_study
-    from monospill.testing import monotone_test
 
 __all__ = [
     "InputError",
@@ -42,14 +41,13 @@ __all__ = [
 # Each name is imported on first use, so that the command line starts without numpy or pandas.
 _HOMES = {
     "analysis.errors": ("InputError", "MonospillError", "MonospillWarning"),
-    "monospill.plan": ("Plan", "read_plan"),
-    "monospill.planning": ("make_plan",),
+    "monospill.inference.plan": ("Plan", "read_plan"),
+    "monospill.inference.planning": ("make_plan",),
     "monospill.repository": ("Repository",),
-    "monospill.result": ("Result",),
-    "monospill.simulation": ("PowerResult", "power"),
-    "monospill.study": ("Study",),
-    "monospill.studyfile": ("read_study",),
-    "monospill.testing": ("monotone_test",),
+    "monospill.api.result": ("Result",),
+    "monospill.inference.simulation": ("PowerResult", "power"),
+    "monospill.api.study": ("Study", "read_study"),
+    "monospill.inference.testing": ("monotone_test",),
 }
 
 

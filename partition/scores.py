@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from analysis.arrays import Floats, Ints, batches, entry_rows, indicator, keep_columns
-from analysis.biclique.graph import UnitRows
 from analysis.experiment import Experiment
+from analysis.methods.biclique.graph import UnitRows
 
 Score = Literal["density", "row-sd", "column-sd"]
 SCORE_DRAWS = 500

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import Ints
-from analysis.biclique.test import kept_units
 from analysis.experiment import Experiment
-from analysis.modules.candidates import unit_information
+from analysis.methods.biclique.test import kept_units
+from analysis.methods.modules.candidates import unit_information
 from analysis.streams import Purpose, stream
 from partition.assignment import assign
 from partition.communities import DependenceGraph, Leiden

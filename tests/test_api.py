@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 import monospill
-from analysis.combine import combine, holm
-from analysis.modules.planning import RandomPlans
+from analysis.methods.modules.planning import RandomPlans
+from analysis.randomization.combine import combine, holm
 from monospill import InputError, Plan, Study, make_plan, monotone_test, read_plan
 from tests.tiny import every_p
 from tests.towns import town, town_of, town_table

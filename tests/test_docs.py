@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 import typer
 
-from monospill import demo
 from monospill.cli import app
+from monospill.cli import farms as demo
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

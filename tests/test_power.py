@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from monospill import InputError, monotone_test, power
-from monospill.parallel import run_tasks
+from monospill.inference.parallel import run_tasks
 from tests.towns import town, town_of, town_table, write_town
 
 QUICK = {"replications": 12, "draws": 99}

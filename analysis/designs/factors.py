@@ -10,7 +10,7 @@ from scipy.special import gammaln
 from analysis.arrays import Bools, Floats, Ints, Sparse, indicator, renumber
 from analysis.designs.bernoulli import Bernoulli
 from analysis.designs.complete import Complete
-from analysis.product import Product, Table
+from analysis.designs.product import Product, Table
 
 
 class Factors:

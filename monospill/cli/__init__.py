@@ -40,7 +40,7 @@ def _root(
 
 
 def _tell(kind: str, message: object) -> None:
-    from monospill.terminal import safe
+    from monospill.reporting.terminal import safe
 
     print(f"{kind}: " + "\n".join(safe(line) for line in str(message).split("\n")), file=sys.stderr)
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
+    from monospill.api.study import Study
     from monospill.repository import Repository
-    from monospill.study import Study
 
 
 def option(help: str, metavar: str | None = None, *names: str) -> Any:
@@ -139,7 +139,7 @@ def opened_study(
     from analysis.errors import InputError
 
     if no_store and is_study_file(study):
-        from monospill.studyfile import read_study
+        from monospill.api.study import read_study
 
         if version is not None:
             raise InputError("--version would be ignored: it goes with a stored study's name, not with a study file.")

@@ -21,8 +21,8 @@ def register(app: typer.Typer) -> None:
 def demo(store: Store = None) -> None:
     """Generate a synthetic study, load it, test it, and write its report here."""
     from monospill import Repository
-    from monospill.demo import CANDIDATES, FARMS, NAME, SPILLOVER, study_files
-    from monospill.terminal import paragraph, show, table_text
+    from monospill.cli.farms import CANDIDATES, FARMS, NAME, SPILLOVER, study_files
+    from monospill.reporting.terminal import paragraph, show, table_text
 
     files = study_files()
 

@@ -116,9 +116,9 @@ def _say_what_is_next(out: Path, text: str) -> None:
     import shlex
     import tomllib
 
+    from monospill.api.study import read_study
     from monospill.inputs.keys import UNDECIDED, open_keys
     from monospill.inputs.plausibility import warn_of_unstated_blocks
-    from monospill.studyfile import read_study
 
     typer.echo(f"Wrote {out}.")
     if undecided := open_keys(tomllib.loads(text)):

@@ -81,7 +81,7 @@ def run(
 ) -> None:
     """Run the jobs that are due, and exit: with 1 if any of them failed."""
     from monospill import Repository
-    from monospill.terminal import show_json
+    from monospill.reporting.terminal import show_json
 
     with _stoppable(), Repository(store) as repository:
         outcomes = repository.jobs.run(names or (), now=now, workers=workers, scheduler=scheduler)

@@ -51,7 +51,7 @@ def show_frame(frame: "pd.DataFrame", format: Format, empty: str, *, brief: bool
     import csv
     import json
 
-    from monospill.terminal import show, show_json, spreadsheet_text, table_text
+    from monospill.reporting.terminal import show, show_json, spreadsheet_text, table_text
 
     rows = records(frame)
 
@@ -86,14 +86,14 @@ def show_frame(frame: "pd.DataFrame", format: Format, empty: str, *, brief: bool
 
 
 def say(message: str) -> None:
-    from monospill.terminal import safe, show
+    from monospill.reporting.terminal import safe, show
 
     show(safe(message))
 
 
 def confirm(question: str, yes: bool) -> None:
     """Go on only if the user agrees. An answer may be piped in; without one, nothing is removed."""
-    from monospill.terminal import safe
+    from monospill.reporting.terminal import safe
 
     if yes:
         return

@@ -62,10 +62,10 @@ def power(
     given = {name: value for name, value in locals().items() if value is not None}
 
     from analysis.errors import InputError
-    from monospill import simulation
-    from monospill.plan import read_plan
-    from monospill.scenarios import PowerOptions
-    from monospill.terminal import show, show_json
+    from monospill.inference import simulation
+    from monospill.inference.plan import read_plan
+    from monospill.inference.scenarios import PowerOptions
+    from monospill.reporting.terminal import show, show_json
 
     asked: dict[str, Any] = {
         name: [item.strip() for text in value for item in text.split(",")] if isinstance(value, list) else value

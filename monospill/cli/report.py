@@ -10,8 +10,8 @@ from monospill.cli.common import Store, is_study_file, option
 from monospill.cli.listing import say
 
 if TYPE_CHECKING:
+    from monospill.api.result import Result
     from monospill.repository import Repository
-    from monospill.result import Result
 
 DEFAULT_REPORT = Path("report.html")
 SUFFIXES = (".html", ".htm", ".csv", ".tex")
@@ -86,7 +86,7 @@ def _run_named(repository: "Repository", name: str | None) -> str:
 
     runs, studies = repository.runs(), list(repository.studies()["name"])
     if name is not None and is_study_file(name) and name not in studies:
-        from monospill.studyfile import read_study
+        from monospill.api.study import read_study
 
         name = read_study(name).name
     elif name is not None and name not in studies:

@@ -26,7 +26,7 @@ def load(
     """Store a study. Changed content becomes a new version."""
     from monospill import Repository, read_study
     from monospill.progress import progress
-    from monospill.terminal import show_json
+    from monospill.reporting.terminal import show_json
 
     with Repository(store) as repository:
         with progress("Loading", measured=False):
@@ -63,7 +63,7 @@ def runs(
 ) -> None:
     """List the stored runs, oldest first."""
     from monospill import Repository
-    from monospill.terminal import show_json
+    from monospill.reporting.terminal import show_json
 
     format = Format.of(json, csv)
     with Repository(store) as repository:
@@ -82,7 +82,8 @@ def show(run: Run, store: Store = None, json: Json = False) -> None:
     """Print a stored run as it was."""
     from dataclasses import replace
 
-    from monospill import Repository, terminal
+    from monospill import Repository
+    from monospill.reporting import terminal
     from monospill.reporting.finding import findings
 
     with Repository(store) as repository:
@@ -106,7 +107,8 @@ def reproduce(
     run: Run, workers: Workers = 1, scheduler: Scheduler = None, store: Store = None, json: Json = False
 ) -> None:
     """Repeat a run from the store alone, and fail if any number differs."""
-    from monospill import Repository, terminal
+    from monospill import Repository
+    from monospill.reporting import terminal
 
     with Repository(store) as repository:
         result = repository.reproduce(run, workers=workers, scheduler=scheduler)

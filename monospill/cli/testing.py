@@ -24,7 +24,7 @@ from monospill.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from monospill.plan import Plan
+    from monospill.inference.plan import Plan
 
 DEFAULT_PLAN = Path("plan.json")
 
@@ -49,10 +49,10 @@ def run_test(
     """Test whether spillovers are monotone, and store the run."""
     from dataclasses import replace
 
-    from monospill import testing
-    from monospill.options import Options
-    from monospill.plan import read_plan
-    from monospill.terminal import show, show_json
+    from monospill.inference import testing
+    from monospill.inference.options import Options
+    from monospill.inference.plan import read_plan
+    from monospill.reporting.terminal import show, show_json
 
     # Faults in the options are found before a study is loaded.
     testing.parse_statistics(Options(**{k: v for k, v in options.items() if k != "eligible_query"}).statistic)
@@ -81,9 +81,9 @@ def write_plan(
     no_store: NoStore = False,
 ) -> None:
     """Fix a plan. It needs no treatments or outcomes, so it can be registered before the experiment."""
-    from monospill.planning import make_plan
-    from monospill.resolving import scope_flags
-    from monospill.terminal import safe, show
+    from monospill.inference.planning import make_plan
+    from monospill.inference.resolving import scope_flags
+    from monospill.reporting.terminal import safe, show
 
     path = out or DEFAULT_PLAN
     earlier = _plan_in(path)
@@ -102,7 +102,7 @@ def write_plan(
 
 def _plan_in(path: Path) -> "Plan | None":
     """The plan that writing to `path` would replace. Any other content is refused."""
-    from monospill.plan import read_plan
+    from monospill.inference.plan import read_plan
 
     if not path.is_file() or not path.stat().st_size:
         return None

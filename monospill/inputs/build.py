@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.errors import InputError
-from analysis.network import Network
+from analysis.exposure.network import Network
 from monospill.inputs.assignments import CheckedDraw, Packed, array_assignments, table_assignments
 from monospill.inputs.data import StudyData
 from monospill.inputs.frame import UnitFrame

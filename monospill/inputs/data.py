@@ -15,7 +15,7 @@ from analysis.arrays import Bools, Floats, Ints
 from analysis.designs import Design
 from analysis.errors import InputError
 from analysis.experiment import Experiment
-from analysis.network import NetworkSource
+from analysis.exposure.network import NetworkSource
 from monospill.inputs.assignments import Packed, quick_flags
 from monospill.inputs.flags import parse_flags
 from monospill.inputs.frame import UNITS_TABLE, UnitFrame, read_only

@@ -3,8 +3,8 @@
 import numpy as np
 
 from analysis.arrays import Floats
+from analysis.exposure.network import Network
 from analysis.limits import MAX_LINKS, require_at_most
-from analysis.network import Network
 from monospill.inputs.wording import warn
 
 EARTH_RADIUS = 6_371_008.8

@@ -11,8 +11,8 @@ from pydantic import BeforeValidator, Field
 
 from analysis.arrays import Bools, Floats, Ints
 from analysis.errors import InputError
+from analysis.exposure.network import Network
 from analysis.limits import MAX_LINKS, require_at_most
-from analysis.network import Network
 from monospill.inputs.ids import id_text, locate, lookalike
 from monospill.inputs.keys import Section, as_list
 from monospill.inputs.numerals import is_missing_word, parse_numbers, without_codes

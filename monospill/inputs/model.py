@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from analysis import exposure as exposures
 from analysis.arrays import Bools, Floats, Ints
 from analysis.designs import Bernoulli, Complete, Design, Function, Matrix, Saturation
 from analysis.errors import InputError
 from analysis.experiment import Experiment
-from analysis.function_exposure import function_exposure
-from analysis.network import Neighbourhoods, NetworkSource
+from analysis.exposure import levels as exposures
+from analysis.exposure.function import function_exposure
+from analysis.exposure.network import Neighbourhoods, NetworkSource
 from monospill.inputs.assignments import CheckedDraw, Packed
 from monospill.inputs.frame import UNITS_TABLE, UnitFrame
 from monospill.inputs.spec import DesignSpec, ExposureSpec

@@ -8,7 +8,7 @@ import pyarrow as pa
 from scipy import sparse
 
 from analysis.errors import InputError
-from analysis.network import Network
+from analysis.exposure.network import Network
 from monospill.inputs.files import DataFile
 from monospill.inputs.frame import UnitFrame
 from monospill.inputs.geometry import radius_network

@@ -15,19 +15,19 @@ from analysis.errors import InputError
 from graphstore import Job, StoreError, Writer
 from graphstore.reader import Reader
 from graphstore.records import timestamp
+from monospill.api.study import read_study
+from monospill.inference.options import Options
+from monospill.inference.parallel import require_valid
+from monospill.inference.plan import Plan
+from monospill.inference.planning import plan_for
+from monospill.inference.testing import parse_statistics
 from monospill.inputs.wording import warn
 from monospill.jobs.lease import Lease, is_held
 from monospill.jobs.runner import Outcome, Runner, is_ready, runs_of
 from monospill.jobs.schedule import next_time
-from monospill.options import Options
-from monospill.parallel import require_valid
-from monospill.plan import Plan
-from monospill.planning import plan_for
 from monospill.repository import Repository
 from monospill.repository.history import history_of
 from monospill.repository.runs import plan_graph
-from monospill.studyfile import read_study
-from monospill.testing import parse_statistics
 
 MAX_LOOKS = 1_000_000
 LEASE_SECONDS = 60.0

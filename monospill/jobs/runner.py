@@ -9,14 +9,14 @@ from analysis.errors import InputError, MonospillError
 from graphstore import Attempt, Job, StoreError, Writer
 from graphstore.reader import Reader
 from graphstore.records import timestamp
+from monospill.api.study import read_study
+from monospill.inference.options import Options
+from monospill.inference.plan import Plan
+from monospill.inference.testing import run_test
 from monospill.jobs.lease import Lease, is_held
 from monospill.jobs.schedule import next_time, retry_time
-from monospill.options import Options
-from monospill.plan import Plan
 from monospill.repository import Repository
 from monospill.repository.runs import NewRun
-from monospill.studyfile import read_study
-from monospill.testing import run_test
 
 
 @dataclass(frozen=True)

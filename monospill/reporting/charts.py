@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
+from monospill.api.result import ContrastResult, Histogram, HypothesisResult, Result
 from monospill.inputs.wording import counted, warn
-from monospill.meaning import LEVEL, RULES, STATISTICS, contrast_name, show_effect, show_p
 from monospill.reporting.drawing import (
     BLUE,
     INK,
@@ -24,8 +24,8 @@ from monospill.reporting.drawing import (
     styled,
 )
 from monospill.reporting.finding import findings
-from monospill.result import ContrastResult, Histogram, HypothesisResult, Result
-from monospill.tables import contrast_label
+from monospill.reporting.sentences import LEVEL, RULES, STATISTICS, contrast_name, show_effect, show_p
+from monospill.reporting.tables import contrast_label
 
 MOST_CONTRASTS = 6
 MOST_TESTS = 4

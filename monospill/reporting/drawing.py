@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
-from monospill.terminal import safe
+from monospill.reporting.terminal import safe
 
 # Okabe and Ito's colours. Series also differ in marker or line, so that colour is never the only sign.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"

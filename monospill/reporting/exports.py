@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from analysis.errors import InputError
-from monospill.meaning import NULLS, bounds_meaning
+from monospill.api.result import Result
 from monospill.reporting.finding import Finding, cautions, findings
-from monospill.result import Result
-from monospill.tables import VARYING
-from monospill.terminal import safe, spreadsheet_text
+from monospill.reporting.sentences import NULLS, bounds_meaning
+from monospill.reporting.tables import VARYING
+from monospill.reporting.terminal import safe, spreadsheet_text
 
 CSV_START = "study,outcome,null,statistic,method,contrast,"
 _LEFT_OUT = {"Eligible focal", "Smallest p", *VARYING.values()}

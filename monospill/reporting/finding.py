@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from monospill.api.result import HypothesisResult, Result
 from monospill.inputs.wording import counted
-from monospill.meaning import LEVEL, sentence, show_p
+from monospill.reporting.sentences import LEVEL, sentence, show_p
+from monospill.reporting.tables import heading, readable_table
 from monospill.repository.history import adjusted
-from monospill.result import HypothesisResult, Result
-from monospill.tables import heading, readable_table
 
 Table = tuple[list[str], list[list[str]]]
 

@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 
 from analysis.arrays import Ints
 from monospill.inputs.wording import counted
-from monospill.meaning import contrast_name
 from monospill.reporting.charts import MOST_CONTRASTS
 from monospill.reporting.drawing import COLOURS, GREY, MARKERS, PANEL, Panel, legend_above
 from monospill.reporting.layout import Places
 from monospill.reporting.run import Run
+from monospill.reporting.sentences import contrast_name
 
 MAP = (PANEL[0], PANEL[0] + 0.2)
 MOST_POINTS = 20_000

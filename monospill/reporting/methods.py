@@ -1,9 +1,8 @@
 """The methods paragraph: what was done, and which of it is the paper's, corrects the paper or extends it."""
 
-from analysis.combine import TRUNCATION, WEIGHTED_RULES
-from analysis.grouping import FINER_LEVELS
-from analysis.switch.test import CONTRAST_DISCOUNT
-from monospill.meaning import NULLS, STATISTICS
+from analysis.hypotheses.grouping import FINER_LEVELS
+from analysis.methods.switch.test import CONTRAST_DISCOUNT
+from analysis.randomization.combine import TRUNCATION, WEIGHTED_RULES
 from monospill.reporting.describing import (
     design_sentence,
     exposure_sentence,
@@ -13,6 +12,7 @@ from monospill.reporting.describing import (
 )
 from monospill.reporting.finding import tries
 from monospill.reporting.run import Run
+from monospill.reporting.sentences import NULLS, STATISTICS
 
 PAPER = "Huang, Li and Toulis (2025)"
 REFERENCE = (

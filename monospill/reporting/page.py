@@ -4,8 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.tally import KEPT_DRAWS
-from monospill.meaning import METHODS, show_p
+from analysis.randomization.tally import KEPT_DRAWS
 from monospill.reporting.charts import MOST_CONTRASTS, MOST_TESTS, job_looks, panels_of
 from monospill.reporting.describing import design_sentence, exposure_sentence, network_sentences, outcome_sentences
 from monospill.reporting.drawing import data_uri
@@ -15,6 +14,7 @@ from monospill.reporting.methods import REFERENCE, methods_paragraph
 from monospill.reporting.rendering import rendered
 from monospill.reporting.reproducing import facts, steps
 from monospill.reporting.run import Run
+from monospill.reporting.sentences import METHODS, show_p
 from monospill.reporting.summaries import outcome_panels, unit_panels
 
 MOST_OUTCOMES = 3

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from analysis.simulation import BASELINES
+from analysis.power.simulation import BASELINES
 from monospill.reporting.drawing import COLOURS, INK, MARKERS, ShownFigure, literal, styled
 
 COLUMNS = 3

@@ -6,10 +6,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from monospill.meaning import NULLS, bounds_meaning, correlation_meaning, show_p
+from monospill.api.result import Result
 from monospill.reporting.finding import cautions, findings, warnings_of
-from monospill.result import Result
-from monospill.terminal import safe
+from monospill.reporting.sentences import NULLS, bounds_meaning, correlation_meaning, show_p
+from monospill.reporting.terminal import safe
 
 
 @cache

@@ -3,7 +3,7 @@
 import shlex
 from typing import Any, NamedTuple
 
-from monospill.options import flag
+from monospill.inference.options import flag
 from monospill.reporting.run import Run
 
 

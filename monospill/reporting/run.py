@@ -8,10 +8,10 @@ import pandas as pd
 
 from analysis.arrays import Bools, Ints
 from analysis.errors import InputError
+from monospill.api.result import Result
+from monospill.api.study import Study
+from monospill.inference.setting import Setting, data_of, settle
 from monospill.inputs.data import StudyData
-from monospill.result import Result
-from monospill.setting import Setting, data_of, settle
-from monospill.study import Study
 
 if TYPE_CHECKING:
     from monospill.repository import Repository

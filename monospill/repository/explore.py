@@ -8,8 +8,8 @@ import pandas as pd
 
 from analysis.errors import InputError
 from graphstore.network import StoredNetwork
+from monospill.api.study import Study
 from monospill.inputs.wording import quoted, warn
-from monospill.study import Study
 
 
 def neighbors(study: Study, unit: object, hops: int) -> pd.DataFrame:

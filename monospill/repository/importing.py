@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from analysis.errors import InputError
-from analysis.network import Network
+from analysis.exposure.network import Network
 from graphstore import Attempt, Job, PlanGraph, Run, Store, StudyContent, Writer
 from graphstore.content import Hashed
 from monospill.repository.exporting import FORMAT, FORMAT_VERSION, MANIFEST, checksum

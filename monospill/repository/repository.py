@@ -13,17 +13,16 @@ from analysis.errors import InputError
 from graphstore import Store, Version, Writer, guard
 from graphstore.content import Hashed
 from graphstore.reader import Reader
-from monospill.options import Options
-from monospill.plan import Plan
-from monospill.planning import candidate_modules
+from monospill.api.result import Result
+from monospill.api.study import Study, read_study
+from monospill.inference.options import Options
+from monospill.inference.plan import Plan
+from monospill.inference.planning import candidate_modules
+from monospill.inference.testing import run_test
 from monospill.repository import explore
 from monospill.repository.history import history_of
 from monospill.repository.runs import NewRun, read_result, require_same
 from monospill.repository.studies import content_of, study_of
-from monospill.result import Result
-from monospill.study import Study
-from monospill.studyfile import read_study
-from monospill.testing import run_test
 
 if TYPE_CHECKING:
     from monospill.jobs import Jobs

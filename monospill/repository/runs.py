@@ -13,11 +13,11 @@ from analysis.errors import InputError, MonospillError
 from graphstore import PlanGraph, Run, Writer
 from graphstore.reader import Reader
 from graphstore.records import timestamp
-from monospill.options import Options
-from monospill.plan import Plan
-from monospill.planning import modules_of
-from monospill.result import Result, from_record, to_record
-from monospill.study import Study
+from monospill.api.result import Result, from_record, to_record
+from monospill.api.study import Study
+from monospill.inference.options import Options
+from monospill.inference.plan import Plan
+from monospill.inference.planning import modules_of
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import numpy as np
 
 from analysis.errors import InputError
 from graphstore import StudyContent
+from monospill.api.study import Study
 from monospill.inputs.data import StudyData
 from monospill.inputs.spec import StudySpec
-from monospill.study import Study
 
 _ROLES = {
     "[units] baselines": "baseline",

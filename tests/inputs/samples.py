@@ -10,8 +10,7 @@ import pandas as pd
 import pytest
 
 from analysis.errors import InputError, MonospillWarning
-from monospill.study import Study
-from monospill.studyfile import read_study
+from monospill.api.study import Study, read_study
 
 UNITS = """\
 id,village,treated,income,age

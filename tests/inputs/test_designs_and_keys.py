@@ -2,8 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monospill.study import Study
-from monospill.studyfile import read_study
+from monospill.api.study import Study, read_study
 from tests.inputs.samples import (
     CLEAN,
     COINS,

@@ -6,8 +6,8 @@ import pytest
 from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
 
+from monospill.api.study import Study
 from monospill.inputs import geometry
-from monospill.study import Study
 from tests.inputs.samples import CLEAN, COINS, LINKS, UNNAMED, frame, from_frames, links_of, read, refused, warned
 
 PAIRS = frame(LINKS).to_numpy().tolist()

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monospill.study import Study
+from monospill.api.study import Study
 from tests.inputs.samples import (
     CLEAN,
     COINS,

@@ -4,8 +4,8 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from monospill.api.study import read_study
 from monospill.cli.init import register
-from monospill.studyfile import read_study
 from tests.inputs.samples import CLEAN, LINKS, UNITS, content, frame, links_of, quietly, refused
 
 CHOSEN = ["--treatment", "treated", "--outcome", "income", "--undirected", "--design", "complete"]

@@ -5,10 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from monospill.api.study import Study, read_study
 from monospill.inputs.data import StudyData
 from monospill.inputs.spec import StudySpec
-from monospill.study import Study
-from monospill.studyfile import read_study
 from tests.inputs.samples import CLEAN, COINS, LINKS, UNITS, content, frame, from_frames, quietly, read, refused, warned
 
 ORDER = [5, 0, 7, 2, 6, 1, 4, 3]

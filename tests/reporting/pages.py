@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import monospill
-from monospill.demo import RADIUS, farms
+from monospill.cli.farms import RADIUS, farms
 
 
 @cache

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import monospill
-from monospill import demo
-from monospill.meaning import show_p
+from monospill.cli import farms as demo
+from monospill.reporting.sentences import show_p
 from tests.reporting.pages import Page, pairs, result_of, table, town
 
 

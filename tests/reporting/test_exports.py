@@ -14,7 +14,7 @@ from matplotlib.text import Text
 
 import monospill
 from monospill.reporting.exports import latex_escaped
-from monospill.terminal import spreadsheet_text
+from monospill.reporting.terminal import spreadsheet_text
 from tests.reporting.pages import Page, pairs, result_of, table, town
 
 MARKUP = "<b x='1'>\"{{ 7 * 7 }}\" & </title><script>"

@@ -9,11 +9,11 @@ import pytest
 
 import monospill
 from benchmarks import city
-from monospill.meaning import show_p
 from monospill.reporting import maps
 from monospill.reporting.charts import level_counts
 from monospill.reporting.drawing import data_uri
 from monospill.reporting.layout import Places, places
+from monospill.reporting.sentences import show_p
 from tests.reporting.pages import Page, pairs, result_of, table, town
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from analysis.network import Network
+from analysis.exposure.network import Network
 from graphstore import Store, StudyContent
 from graphstore.content import Hashed
 from graphstore.schema import NODES, RELATIONSHIPS

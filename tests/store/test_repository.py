@@ -12,8 +12,8 @@ import pytest
 
 import monospill
 from monospill import InputError, MonospillError, MonospillWarning, Repository, Study, read_study
-from monospill.planning import candidate_modules, modules_of
-from monospill.result import to_record
+from monospill.api.result import to_record
+from monospill.inference.planning import candidate_modules, modules_of
 from tests.store.contents import census
 from tests.store.towns import numbers, write_town
 

@@ -1,0 +1,1 @@
+"""Networks, and the levels of exposure that an assignment gives."""

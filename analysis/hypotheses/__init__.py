@@ -1,0 +1,1 @@
+"""What is asked of a method. Each hypothesis is one file."""

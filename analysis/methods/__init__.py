@@ -1,0 +1,1 @@
+"""How a reference set is made. Each method is one folder."""

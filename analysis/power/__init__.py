@@ -1,0 +1,1 @@
+"""Outcome processes, regression baselines and simulated experiments."""
