@@ -156,6 +156,12 @@ class StudyData:
         """A code for each unit's value, numbered by first appearance. A blank is an error."""
         return self._frame_with(column).labels(column)
 
+    def require_prior(self, column: str, what: str) -> None:
+        """Refuse the treatment or an outcome, in any spelling, as `what`: a role such as "The partition"."""
+        names = list(dict.fromkeys([*self._model.frame.table.columns, *self._changed]))
+        for place in matching(column, names):
+            self.spec.units.require_prior(names[place], f"{what} {column!r}")
+
     def _frame_with(self, column: str) -> UnitFrame:
         changed = matching(column, list(self._changed))
         return UnitFrame(self.spec, self.table, self.rows) if changed else self._model.frame

@@ -54,6 +54,14 @@ class UnitsSpec(Section):
             raise ValueError(f"uses the outcome {self.eligible!r} as eligible, which must predate the assignment.")
         return self
 
+    def require_prior(self, column: object, what: str, fix: str = "Use a column that was fixed before it.") -> None:
+        """Refuse the treatment or an outcome where a column must predate the assignment."""
+        if column is not None and column in (self.treatment, *self.outcomes):
+            role = "the treatment" if column == self.treatment else "an outcome"
+            raise InputError(
+                f"{what} names {role}, but must predate the assignment, or the p-value is not valid. {fix}"
+            )
+
 
 class NetworkSpec(Section):
     directed: bool = False
@@ -218,6 +226,11 @@ def study_spec(
             )
     default = "saturation" if network is None and design.kind == "saturation" else "count"
     spec = ExposureSpec.of_kind("[exposure]", exposure.get("kind", default), exposure)
+    units.require_prior(spec.cluster, f"[exposure] cluster = {spec.cluster!r}")
+    for column in network.place_columns if network else ():
+        units.require_prior(column, f"[network] coordinate {column!r}")
+    for column in units.baselines.values():
+        units.require_prior(column, f"[units] baseline {column!r}", "Remove it from outcomes.")
     if spec.kind == "saturation":
         spec = _saturation(spec, design, network)
     elif network is None:

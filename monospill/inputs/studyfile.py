@@ -2,28 +2,32 @@
 
 import os
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
 from monospill.inputs.build import build_study
+from monospill.inputs.changes import SECTIONS, changed
 from monospill.inputs.data import StudyData
 from monospill.inputs.decoding import as_utf8
 from monospill.inputs.files import file_bytes
 from monospill.inputs.keys import UNDECIDED, open_keys, require_known
 from monospill.inputs.sources import Sources
 
-_SECTIONS = ("units", "network", "design", "exposure")
 
+def read_study_file(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> StudyData:
+    """The study that a file describes. The paths of its tables are relative to it.
 
-def read_study_file(path: str | os.PathLike[str]) -> StudyData:
-    """The study that a file describes. The paths of its tables are relative to it."""
+    `changes` replaces keys of the file, as in `{"network.radius": "10"}`: see `changes.changed`.
+    """
     path = Path(path).expanduser()
     document = _document(path)
-    require_known(str(path), document, ("name", *_SECTIONS))
-    for section in _SECTIONS:
+    require_known(str(path), document, ("name", *SECTIONS))
+    for section in SECTIONS:
         if not isinstance(document.get(section, {}), dict):
             raise InputError(f"{path}: {section} must be a section, headed [{section}], with its keys below it.")
+    document = changed(document, changes or {})
     if undecided := open_keys(document):
         raise InputError(
             f'{path} is still a draft: {", ".join(undecided)} {"is" if len(undecided) == 1 else "are"} "{UNDECIDED}". '

@@ -40,6 +40,12 @@ UNNAMED = {"source": None, "target": None}
 COINS = {"kind": "bernoulli", "probability": 0.5}
 
 
+def toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {toml(item)}" for key, item in value.items()) + "}"
+    return "[" + ", ".join(map(toml, value)) + "]" if isinstance(value, list) else json.dumps(value)
+
+
 def write_study(folder, units_text=UNITS, links_text=LINKS, **changes):
     """Write the sample with some keys changed. None removes a key, or a section."""
     for name, content in (("units.csv", units_text), ("links.csv", links_text)):
@@ -49,7 +55,7 @@ def write_study(folder, units_text=UNITS, links_text=LINKS, **changes):
         if changes.get(section, {}) is not None:
             keys = SECTIONS.get(section, {}) | changes.get(section, {})
             lines += [f"[{section}]"]
-            lines += [f"{key} = {json.dumps(value)}" for key, value in keys.items() if value is not None]
+            lines += [f"{key} = {toml(value)}" for key, value in keys.items() if value is not None]
     (folder / "study.toml").write_text("\n".join(lines), encoding="utf-8")
     return folder / "study.toml"
 
