@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from analysis.errors import InputError
+from monospill.shell import command_line
 
 _UNITS, _NETWORK, _DESIGN = "Units", "Network", "Design"
 
@@ -113,7 +114,6 @@ def _value(text: str | None, wanted: Any) -> Any:
 
 
 def _say_what_is_next(out: Path, text: str) -> None:
-    import shlex
     import tomllib
 
     from monospill.api.study import read_study
@@ -124,11 +124,12 @@ def _say_what_is_next(out: Path, text: str) -> None:
     if undecided := open_keys(tomllib.loads(text)):
         typer.echo(f'Open it and replace each "{UNDECIDED}". The comment above it lists the choices.')
         typer.echo("\n".join(f"  {key}" for key in undecided))
-        typer.echo(f"Then run: monospill test {shlex.quote(str(out))}")
+        typer.echo(f"Then run: {command_line(['monospill', 'test', out])}")
     else:
         try:
             study = read_study(out)
         except InputError as error:
             raise InputError(f"{error} Correct {out}, or run this again with --force.") from None
         warn_of_unstated_blocks(study._data)
-        typer.echo(f"{study!r}\nNext: monospill {'test' if study.outcomes else 'plan'} {shlex.quote(str(out))}")
+        typer.echo("\n".join([repr(study), *study._data.reading.lines()]))
+        typer.echo(f"Next: {command_line(['monospill', 'test' if study.outcomes else 'plan', out])}")

@@ -36,7 +36,7 @@ def _column_a_draw(table: Table, units: Column, ids: pa.Array, unit_columns: pd.
     if others := [column.name for column in draws if folded(column.name) in taken]:
         raise InputError(
             f"{table.origin.name} has {quoted(others)}, as the units table does. Every column but the id is taken for "
-            "a draw, so remove any other. The observed assignment is added to the draws for you."
+            "a draw, so remove any other. Do not add the observed assignment, and keep any rerun that equals it."
         )
     packed = np.empty((len(draws), (len(ids) + 7) // 8), dtype=np.uint8)
     for number, column in enumerate(draws):

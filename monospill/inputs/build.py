@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from monospill.inputs.assignments import CheckedDraw, Packed, array_assignments,
 from monospill.inputs.data import StudyData
 from monospill.inputs.frame import UnitFrame
 from monospill.inputs.header import FILE_KEYS, Expected
+from monospill.inputs.journal import keeping_journal
 from monospill.inputs.keys import Keys, Section, only, require_known
 from monospill.inputs.links import MissingCodes
 from monospill.inputs.model import Functions
@@ -29,6 +31,12 @@ class _Missing(Section):
 
 
 def build_study(name: object, sources: Sources, sections: Keys) -> StudyData:
+    """The study that the sections describe, with the journal of its reading."""
+    with keeping_journal() as journal:
+        return replace(_build(name, sources, sections), _journal=journal)
+
+
+def _build(name: object, sources: Sources, sections: Keys) -> StudyData:
     """Check every key, then read the units, the design and the network, the cheapest first."""
     if (
         not isinstance(name, str)

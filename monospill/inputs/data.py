@@ -4,7 +4,7 @@ Units are in canonical order (by the length of their id, then its text), so that
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,9 @@ from analysis.exposure.network import NetworkSource
 from monospill.inputs.assignments import Packed, quick_flags
 from monospill.inputs.flags import parse_flags
 from monospill.inputs.frame import UNITS_TABLE, UnitFrame, read_only
+from monospill.inputs.journal import Journal
 from monospill.inputs.model import Functions, Model
+from monospill.inputs.reading import Reading, network_counts
 from monospill.inputs.spec import StudySpec
 from monospill.inputs.table import Origin, lone_column, matching, unique_names
 from monospill.inputs.units import measurements
@@ -36,6 +38,8 @@ class StudyData:
     _model: Model
     _changed: Mapping[str, np.ndarray] = field(default_factory=dict)
     """Columns that `replace` has set. They join the table only when it is asked for."""
+    _journal: Journal = field(default_factory=Journal)
+    _stored_reading: Reading | None = None
 
     @classmethod
     def assemble(
@@ -46,13 +50,18 @@ class StudyData:
         rows: Ints,
         network: NetworkSource,
         assignments: Packed | None,
+        reading: Mapping[str, Any] | None = None,
     ) -> "StudyData":
-        """Rebuild a study from the attributes of the same names."""
+        """Rebuild a study from the attributes of the same names. `reading` is as `Reading.to_dict` gives it."""
         if "function" in (spec.design.kind, spec.exposure.kind):
             raise InputError(f"The study {name!r} uses a Python function, so it cannot be rebuilt from its data.")
-        return cls.checked(
+        data = cls.checked(
             name, UnitFrame(spec, table, np.asarray(rows)), network, assignments, Functions(), UNITS_TABLE
         )
+        if reading is None:
+            return data
+        stored = Reading.from_dict(reading)
+        return replace(data, _journal=stored.journal, _stored_reading=stored)
 
     @classmethod
     def checked(
@@ -80,6 +89,16 @@ class StudyData:
             for name, values in self._changed.items():
                 table[name] = values.astype(np.int64 if values.dtype == bool else float)
         return table
+
+    @cached_property
+    def reading(self) -> Reading:
+        """What was understood of the study's files. The counts are worked out now, unless they were stored."""
+        if self._stored_reading is not None:
+            return self._stored_reading
+        counts = {} if self.spec.network is None else network_counts(self.network.links())
+        if (z := self.treatment) is not None:
+            counts |= {"treated": int(z.sum()), "level_counts": self.experiment.level_counts(z).tolist()}
+        return Reading(self.size, **counts, **asdict(self._journal))
 
     @property
     def rows(self) -> Ints:
@@ -175,7 +194,8 @@ class StudyData:
         if top == self.top:
             return self
         model = self._model.with_top(top)
-        return replace(self, spec=self.spec.model_copy(update={"exposure": model.exposure_spec}), _model=model)
+        spec = self.spec.model_copy(update={"exposure": model.exposure_spec})
+        return replace(self, spec=spec, _model=model, _stored_reading=None)
 
     def replace(self, treatment: Any = None, outcomes: Mapping[str, Any] | None = None) -> "StudyData":
         """The study with another treatment or more outcomes, given in the order of the user's table."""
@@ -201,9 +221,8 @@ class StudyData:
             model = model.observing(z)
             name = units.treatment or unique_names(["treatment"], [*model.frame.table.columns, *changed])[0]
             changed[name], units = z, units.model_copy(update={"treatment": name})
-        return StudyData(
-            self.name, self.spec.model_copy(update={"units": units, "network": network}), z, model, changed
-        )
+        spec = self.spec.model_copy(update={"units": units, "network": network})
+        return StudyData(self.name, spec, z, model, changed, self._journal)
 
     def _require_free(self, name: object) -> None:
         if not isinstance(name, str) or not name.strip():

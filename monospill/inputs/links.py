@@ -14,6 +14,7 @@ from analysis.errors import InputError
 from analysis.exposure.network import Network
 from analysis.limits import MAX_LINKS, require_at_most
 from monospill.inputs.ids import id_text, locate, lookalike
+from monospill.inputs.journal import current_journal
 from monospill.inputs.keys import Section, as_list
 from monospill.inputs.numerals import is_missing_word, parse_numbers, without_codes
 from monospill.inputs.table import Column, Origin, Table, mask, matching
@@ -222,6 +223,9 @@ def clean_network(links: Links, ids: pa.Array, directed: bool) -> Network:
     pair = pair[first]
     require_at_most(len(pair), MAX_LINKS, "links", "Leave out the weakest, or study a part of the network.")
 
+    unknown = ((links.target >= UNKNOWN) & ((links.source == UNKNOWN) | (links.target == UNKNOWN))).sum()
+    reasons = dropped | {"unknown unit": unknown}
+    current_journal().dropped |= {reason: int(total) for reason, total in reasons.items() if total}
     notes = [*(counted(int(total), noun) for noun, total in dropped.items() if total), *links.notes]
     _report(links.origin, notes, both_ways, len(pair))
     return Network(size, pair // size, pair % size, weight, directed)

@@ -1,6 +1,5 @@
 """The units table: each column typed by its role, and the rows put in canonical order."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,14 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.arrays import Floats, Ints
-from analysis.errors import InputError, MonospillWarning
+from analysis.errors import InputError
 from analysis.limits import MAX_UNITS, require_at_most
 from monospill.inputs.flags import NEITHER, flag_codes, flag_of, parse_flags
 from monospill.inputs.ids import canonical_order, id_text, skeleton
 from monospill.inputs.numerals import is_missing_word, looks_numeric, parse_numbers, without_codes
 from monospill.inputs.spec import StudySpec
 from monospill.inputs.table import Column, Table, blanked, mask, unique_names
-from monospill.inputs.wording import counted, quoted, warn
+from monospill.inputs.wording import counted, quoted, silently, warn
 
 Codes = Sequence[float | str]
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
@@ -161,7 +160,7 @@ def inferred(column: Column) -> pa.Array:
     elif pa.types.is_integer(cells.type):
         return cells
     try:
-        with warnings.catch_warnings(action="ignore", category=MonospillWarning):
+        with silently():
             return pa.array(parse_numbers(column), from_pandas=True)
     except InputError:
         return column.cells

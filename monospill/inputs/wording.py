@@ -3,9 +3,11 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from analysis.errors import MonospillWarning
+from monospill.inputs.journal import current_journal, keeping_journal
 
 SHOWN = 5
 """Examples that a message lists before it says how many more there are."""
@@ -38,8 +40,16 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean {match!r}?" if match else ""
 
 
+@contextmanager
+def silently() -> Iterator[None]:
+    """Try a way of reading something, with no warning and nothing kept."""
+    with keeping_journal(), warnings.catch_warnings(action="ignore", category=MonospillWarning):
+        yield
+
+
 def warn(message: str) -> None:
-    """Warn, pointing at the line of the user's code that led here."""
+    """Warn, pointing at the line of the user's code that led here. A study that is being read keeps the warning."""
+    current_journal().warnings.append(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(("monospill.", "functools")):
         frame, level = frame.f_back, level + 1
