@@ -1,6 +1,6 @@
 """Assigning communities to contrasts so that the worst-served contrast scores as much as possible."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,6 +65,7 @@ def greedy(worth: Floats) -> Ints:
 
 
 def _solve(worth: Floats, given: Floats, gap: float, time_limit: float) -> tuple[Ints, str] | None:
+    import highspy
     import pulp
 
     communities, contrasts = (range(n) for n in worth.shape)
@@ -81,9 +82,12 @@ def _solve(worth: Floats, given: Floats, gap: float, time_limit: float) -> tuple
         problem.solve(pulp.HiGHS(msg=False, gapRel=gap, timeLimit=time_limit))
     except pulp.PulpSolverError:
         return None
-    # PuLP's status says "Optimal" after a time-out, and it fills in values where there is no solution.
-    status = {pulp.LpSolutionOptimal: "optimal", pulp.LpSolutionIntegerFeasible: "time limit"}.get(problem.sol_status)
-    chosen = np.array([[(variable.value() or 0) > 0.5 for variable in row] for row in serves])
-    if status is None or (chosen.sum(axis=1) != 1).any() or not chosen.any(axis=0).all():
+    # HiGHS itself is asked: PuLP 3 and 4 report in different ways, and PuLP 3 says "Optimal" after a time-out.
+    highs: Any = problem.solverModel
+    if highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible.value:
         return None
-    return chosen.argmax(axis=1), status
+    chosen = np.array([[(variable.value() or 0) > 0.5 for variable in row] for row in serves])
+    if (chosen.sum(axis=1) != 1).any() or not chosen.any(axis=0).all():
+        return None
+    finished = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return chosen.argmax(axis=1), "optimal" if finished else "time limit"

@@ -32,8 +32,20 @@ def test_the_milp_matches_brute_force(seed):
 def test_without_a_solution_in_time_the_answer_is_greedy():
     scores = np.random.default_rng(0).exponential(size=(400, 4))
     hurried = assign(scores, gap=0, time_limit=1e-9)
-    assert hurried.solver != "optimal"
+    assert hurried.solver == "greedy"
     assert least(scores, hurried.contrast) > 0.9 * least(scores, assign(scores).contrast)
+
+
+def test_a_solution_found_before_the_time_ran_out_is_not_called_optimal():
+    # Sharing like numbers exactly equally takes far longer to prove than any solution takes to find.
+    worth = np.repeat(np.random.default_rng(0).uniform(0.5, 1, size=(60, 1)), 7, axis=1)
+    solved = next(filter(None, (assignment._solve(worth, np.zeros(7), 0, seconds) for seconds in (0.3, 3, 30))))
+    assert solved[1] == "time limit"
+    assert set(solved[0]) == set(range(7))
+
+
+def test_a_problem_without_a_solution_gives_none():
+    assert assignment._solve(np.ones((2, 3)), np.zeros(3), 0, 10) is None
 
 
 def test_small_communities_beyond_the_milp_are_still_assigned(monkeypatch):
