@@ -1,5 +1,6 @@
 """Networks as lists of links, and their units grouped by treatable neighbours."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -8,6 +9,9 @@ import numpy as np
 
 from analysis.arrays import Bools, Floats, Ints, Sparse, equal_rows, first_seen, keep_columns
 from analysis.limits import MAX_LINKS, require_at_most
+
+BLOCK = 4_000_000
+"""The pairs that a search for units within some hops holds at a time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,22 +90,60 @@ class Network:
     def within(self, hops: int) -> "Network":
         """The unweighted network that links each unit to every unit at most `hops` links away."""
         step = self.adjacency.astype(bool)
-        pieces, total = [], 0
-        # A few rows at a time, so that a network too dense to hold is refused before it is built.
-        chunk = max(1, MAX_LINKS // max(self.size, 1))
-        start = 0
-        while start < self.size:
-            reach = step[start : start + chunk]
-            for _ in range(hops - 1):
-                reach = reach + reach @ step
-            source, target = reach.nonzero()
-            source = source + start
-            keep = source != target if self.directed else source < target
-            pieces.append(np.sort(source[keep].astype(np.int64) * self.size + target[keep]))
+        refusal = (MAX_LINKS, f"or more pairs within {hops} hops", "Use fewer hops.")
+        if self.size * (self.size - 1) > MAX_LINKS:
+            require_at_most(_pairs_through_hubs(step, hops, self.directed), *refusal)
+        pieces, total, start = [], 0, 0
+        for reach in _spread(step, step, step, hops - 1):
+            source = np.repeat(np.arange(start, start + reach.shape[0]), np.diff(reach.indptr))
+            keep = source != reach.indices if self.directed else source < reach.indices
+            pieces.append(np.sort(source[keep] * self.size + reach.indices[keep]))
             total += len(pieces[-1])
-            require_at_most(total, MAX_LINKS, f"or more pairs within {hops} hops", "Use fewer hops.")
-            start += chunk
-            if reach.nnz < MAX_LINKS // 100:
-                chunk = min(2 * chunk, 2000)
+            require_at_most(total, *refusal)
+            start += reach.shape[0]
         pairs = np.concatenate(pieces)
         return Network(self.size, pairs // self.size, pairs % self.size, None, self.directed)
+
+
+def _spread(step: Sparse, reach: Sparse, frontier: Sparse, hops: int) -> Iterator[Sparse]:
+    """What each row of `reach` holds after `hops` more steps from its `frontier`, in blocks of rows, in order.
+
+    A block is halved before it can outgrow `BLOCK`, so a network too dense to hold is refused before it is built.
+    """
+    rows, size = reach.shape
+    while hops and frontier.nnz:
+        onward = (step.indptr[frontier.indices + 1] - step.indptr[frontier.indices]).sum(dtype=np.int64)
+        if rows > 1 and min(reach.nnz + onward, rows * size) > BLOCK:
+            for half in (slice(rows // 2), slice(rows // 2, rows)):
+                yield from _spread(step, reach[half], frontier[half], hops)
+            return
+        frontier = (frontier @ step) > reach
+        reach = reach + frontier
+        hops -= 1
+    yield reach
+
+
+def _pairs_through_hubs(step: Sparse, hops: int, directed: bool) -> int:
+    """A lower bound on the pairs within `hops`: those joined by so short a path through their component's hub.
+
+    It takes one search of the network, where the pairs themselves take one for each unit.
+    """
+    from scipy.sparse.csgraph import connected_components, dijkstra
+
+    size = step.shape[0]
+    component = connected_components(step, directed=False)[1].astype(np.int64)
+    paths = np.diff(step.indptr) * np.bincount(step.indices, minlength=size)
+    order = np.argsort(-paths, kind="stable")
+    hubs = order[np.unique(component[order], return_index=True)[1]]
+
+    def distances(links: Sparse) -> Ints:
+        found = dijkstra(links, indices=hubs, unweighted=True, limit=hops, min_only=True)
+        return np.minimum(found, hops + 1).astype(np.int64)
+
+    outward = distances(step)
+    inward = distances(step.T.tocsr()) if directed else outward
+    first = component * (hops + 2)
+    ranked = np.sort(first + outward)
+    partners = np.searchsorted(ranked, first + hops - inward, side="right") - np.searchsorted(ranked, first)
+    ordered = int(partners.sum() - (inward + outward <= hops).sum())
+    return ordered if directed else ordered // 2
