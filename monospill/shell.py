@@ -17,6 +17,8 @@ def command_line(words: Iterable[object], windows: bool = os.name == "nt") -> st
 def _for_cmd(word: str) -> str:
     if _PLAIN_IN_CMD.fullmatch(word):
         return word
+    # No quoting carries a line break through cmd.exe, which would run the next line as a command.
+    word = re.sub(r"[\r\n]+", " ", word)
     # cmd.exe expands %NAME% inside quotes too, so each % stands outside them, behind a caret.
     return "^%".join(_in_quotes(piece) if piece or not word else "" for piece in word.split("%"))
 

@@ -8,7 +8,16 @@ import sys
 import pytest
 
 from monospill.cli import main
+from tests.dependencies import FOLDERS
 from tests.neo4j_server import Unavailable, new_server
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests of the folders that mostly call other libraries count as marked `uses`."""
+    for item in items:
+        if item.path.parent.name in FOLDERS and item.path.parent.parent.name == "tests":
+            item.add_marker(pytest.mark.uses(*FOLDERS[item.path.parent.name]))
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,7 @@
 """A throwaway Neo4j on loopback: a container where Docker answers, otherwise the same server from Maven."""
 
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -159,14 +160,29 @@ def docker_answers():
         return False
     try:
         return subprocess.run(["docker", "info"], capture_output=True, timeout=20).returncode == 0
-    except subprocess.TimeoutExpired:
+    except (OSError, subprocess.TimeoutExpired):
         return False
+
+
+def require_java():
+    """macOS has a `java` that only says where to get one, and a version manager's may point nowhere."""
+    try:
+        answer = subprocess.run(["java", "-version"], capture_output=True, text=True, errors="replace", timeout=60)
+    except FileNotFoundError:
+        raise Unavailable("Docker does not answer, and Java 17 is not installed") from None
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise Unavailable(f"Docker does not answer, and `java` does not work: {error}") from None
+    said = (answer.stderr + answer.stdout).strip()
+    version = re.search(r'version "(?:1\.)?(\d+)', said)
+    if answer.returncode or not version:
+        raise Unavailable(f"Docker does not answer, and `java` does not work: {said[:300]}")
+    if int(version[1]) < 17:
+        raise Unavailable(f"Docker does not answer, and Neo4j needs Java 17, not {version[1]}")
 
 
 def new_server(home):
     """A server that has not been started. Its files, if it has any here, go in `home`."""
     if docker_answers():
         return DockerServer()
-    if not shutil.which("java"):
-        raise Unavailable("Docker does not answer, and Java 17 is not installed")
+    require_java()
     return JavaServer(home)

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import io
 import os
 import sys
 import warnings
@@ -49,8 +50,25 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     _tell("Warning", message)
 
 
+def _explanation(error: Exception) -> str:
+    if isinstance(error, MonospillError | OSError):
+        return str(error)
+    # joblib's workers exist only where there are several. It gives what one of them raised a remote cause.
+    fewer_workers = "Use fewer --workers, or a machine with more memory."
+    if type(error).__name__ == "TerminatedWorkerError":
+        return f"A worker was killed, most likely for lack of memory. {fewer_workers}"
+    if isinstance(error, MemoryError):
+        if type(error.__cause__).__name__ == "_RemoteTraceback":
+            return f"Out of memory. {fewer_workers}"
+        return "Out of memory. Close other programs, or use a machine with more memory."
+    return f"{type(error).__name__}: {error}\nThis is a fault in monospill. MONOSPILL_DEBUG=1 shows where."
+
+
 def main() -> None:
     """Exit with 0 on success, 2 for a fault in the user's input and 1 otherwise, never with a traceback."""
+    # Redirected output on Windows is in a code page, such as cp1252, that lacks most letters.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("always", MonospillWarning)
         warnings.showwarning = _show_warning
@@ -59,13 +77,5 @@ def main() -> None:
         except Exception as error:
             if os.environ.get("MONOSPILL_DEBUG"):
                 raise
-            if isinstance(error, MonospillError | OSError):
-                _tell("Error", error)
-            elif isinstance(error, MemoryError):
-                _tell("Error", "Out of memory. Use fewer --workers, or a machine with more.")
-            else:
-                _tell(
-                    "Error",
-                    f"{type(error).__name__}: {error}\nThis is a fault in monospill. MONOSPILL_DEBUG=1 shows where.",
-                )
+            _tell("Error", _explanation(error))
             sys.exit(2 if isinstance(error, InputError) else 1)
