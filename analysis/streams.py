@@ -16,6 +16,13 @@ class Purpose(IntEnum):
     REPLICATION = 6
     SPARING = 7
     TIES = 8
+    SLOPE_DRAWS = 20
+    SLOPE_POOL = 21
+    NETWORK_PLAN = 22
+    NETWORK_TIES = 23
+    RANDOM_SWITCHES = 24
+    PLAN_DRAWS = 25
+    ANALYSIS_PART = 26
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> np.random.Generator:
