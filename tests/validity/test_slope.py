@@ -50,9 +50,9 @@ def test_among_the_treated_and_among_all(design, among):
 
 @pytest.mark.parametrize("design", ["bernoulli", "complete"])
 def test_covariates(design):
-    case = listed(8, design, n=60, directed=True)
+    case = listed(8, design, n=120, directed=True)
     tables = with_gaps(case.tables(4), 5) + 3 * case.adjustment.covariates
-    switches, keys = mask_of(np.arange(7), 60), {"adjustment": case.adjustment}
+    switches, keys = mask_of(np.arange(6), 120), {"adjustment": case.adjustment}
     found = slope_test(case.experiment, switches, case.request(case.assignments[0], tables, **keys))
     assert found.fitted_on >= case.adjustment.needed
     assert_keeps_size(case, switches, tables, groups=2, **keys)

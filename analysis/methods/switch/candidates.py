@@ -10,7 +10,7 @@ from analysis.arrays import Bools, Floats, Ints, Sparse, entry_rows, indicator, 
 from analysis.designs import Bernoulli, Complete
 from analysis.experiment import Experiment
 from analysis.methods.switch.colours import Colours, break_ties, colours_of, refine
-from analysis.methods.switch.information import InformationTables
+from analysis.methods.switch.goals import InformationTables
 from analysis.methods.switch.layout import require_switchable
 from analysis.methods.switch.planning import WHOLE_BLOCK
 

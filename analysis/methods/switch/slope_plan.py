@@ -8,7 +8,7 @@ from scipy import special
 from analysis.arrays import Bools, Floats, Ints, Sparse, entry_rows, keep_columns, mask_of
 from analysis.experiment import Experiment
 from analysis.methods.switch.candidates import SwitchCandidates
-from analysis.methods.switch.information import Goal
+from analysis.methods.switch.goals import Goal
 from analysis.streams import Purpose, stream
 
 SEARCH_WORK = 100_000_000
