@@ -7,6 +7,7 @@ import numpy as np
 from analysis.arrays import Bools, Floats
 from analysis.designs import Bernoulli, Complete, Design
 from analysis.experiment import Experiment
+from analysis.exposure.arms import require_moved_by_treatments
 from analysis.streams import Purpose, stream
 
 DRAWS = 2000
@@ -26,6 +27,7 @@ class Correlation(NamedTuple):
 
 
 def as_coins(experiment: Experiment) -> Experiment:
+    require_moved_by_treatments(experiment.exposure, "a design of independent coins")
     coins = Bernoulli(experiment.design.probabilities())
     return Experiment(coins, experiment.exposure.restricted(coins.treatable), experiment.eligible)
 

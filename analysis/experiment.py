@@ -1,14 +1,15 @@
 """What is known before the assignment. Plans are made from this and a seed alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from analysis.arrays import Bools, Floats, Ints, batches, distinct, keep_columns
-from analysis.designs import Bernoulli, Complete, Design, Factors
+from analysis.designs import Bernoulli, Complete, Design, Factors, TwoStage
 from analysis.designs.counting import between
+from analysis.exposure.arms import ArmExposure, with_design
 from analysis.exposure.levels import Exposure
 from analysis.streams import Purpose, stream
 
@@ -61,6 +62,14 @@ class Experiment:
         weight = np.bincount(self.untreated.row, self.presence, len(self.level_chances))
         return (weight[:, None] * self.level_chances).sum(axis=0)
 
+    def drawn(self, rng: np.random.Generator) -> tuple[Bools, "Experiment"]:
+        """An assignment from the design, and the experiment that observes it: with its arms, if it has two stages."""
+        if not isinstance(self.design, TwoStage):
+            return self.design.draw(rng, 1)[0], self
+        treated, arms = self.design.draw_stages(rng, 1)
+        design = self.design.with_arms(arms[0])
+        return treated[0], replace(self, design=design, exposure=with_design(self.exposure, design))
+
     def in_state(self, z: Bools) -> Bools:
         """Which of the treatments `z` let their unit be focal."""
         if self.among == "all":
@@ -83,6 +92,8 @@ class Experiment:
 
 
 def level_chances(design: Design, exposure: Exposure) -> Floats:
+    if isinstance(exposure, ArmExposure):
+        return exposure.level_chances
     matrix, rows = exposure.matrix, np.arange(exposure.matrix.shape[0])
     if exposure.counts and isinstance(design, Bernoulli | Complete):
         edges = np.column_stack([exposure.threshold(level, rows) for level in range(exposure.top + 2)])

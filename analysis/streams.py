@@ -23,6 +23,10 @@ class Purpose(IntEnum):
     RANDOM_SWITCHES = 24
     PLAN_DRAWS = 25
     ANALYSIS_PART = 26
+    PAIRWISE = 30
+    LEVEL_CHANCES = 31
+    REACH_PLAN = 32
+    REACH_DRAWS = 33
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> np.random.Generator:

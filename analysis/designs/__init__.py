@@ -6,5 +6,6 @@ from analysis.designs.complete import Complete
 from analysis.designs.factors import Factors
 from analysis.designs.saturation import Saturation
 from analysis.designs.supplied import Function, Matrix
+from analysis.designs.two_stage import TwoStage
 
-__all__ = ["Bernoulli", "Complete", "Design", "Factors", "Function", "Matrix", "Saturation", "Violation"]
+__all__ = ["Bernoulli", "Complete", "Design", "Factors", "Function", "Matrix", "Saturation", "TwoStage", "Violation"]

@@ -1,4 +1,4 @@
-"""The first stage of a saturation design: which cluster gets which share."""
+"""The stages of a saturation design: which cluster gets which share, and which of its units are then treated."""
 
 import math
 from functools import cached_property
@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
-from analysis.arrays import Floats, Ints
+from analysis.arrays import Bools, Floats, Ints
 
 
 class IndependentShares:
@@ -75,6 +75,28 @@ class FixedShares:
         place = uniforms[:, self.flat].argsort(axis=1).argsort(axis=1)
         share[:, self.flat] = (place[:, :, None] >= self.left[state].cumsum(axis=1)[:, None, :]).sum(axis=2)
         return share
+
+
+def quotas(size: Ints, shares: Floats) -> Ints:
+    """Clusters × shares: share × size, rounded half up."""
+    return np.floor(size[:, None] * shares + 0.5 + 1e-9).astype(np.intp)
+
+
+def lowest_keys(keys: Floats, cluster: Ints, wanted: Ints) -> Bools:
+    """In each draw, mark the `wanted` (draws × clusters) lowest `keys` (draws × units) of each cluster.
+
+    The units must be sorted by the size of their cluster, and then by cluster.
+    """
+    count, start = len(keys), 0
+    marked = np.zeros(keys.shape, dtype=bool)
+    for size, members in zip(*np.unique(np.bincount(cluster)[cluster], return_counts=True), strict=True):
+        span = slice(start, start + members)
+        within = keys[:, span].reshape(count, -1, size)
+        number = wanted[:, cluster[span][::size], None]
+        last = np.take_along_axis(np.sort(within, axis=2), np.maximum(number - 1, 0), axis=2)
+        marked[:, span] = ((within <= last) & (number > 0)).reshape(count, members)
+        start = span.stop
+    return marked
 
 
 def _choose(chances: Floats, uniforms: Floats) -> Ints:

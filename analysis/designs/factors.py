@@ -65,12 +65,13 @@ class Factors:
         if not isinstance(design, Complete):
             return self._labels[factors], Product(design.probability[design.representative[self._labels[factors]]])
         members = [self._members.indices[self._members.indptr[f] : self._members.indptr[f + 1]] for f in factors]
-        tables = [_subsets(len(m), int(design.treated[self._labels[f]])) for f, m in zip(factors, members, strict=True)]
+        tables = [subsets(len(m), int(design.treated[self._labels[f]])) for f, m in zip(factors, members, strict=True)]
         return np.concatenate([np.zeros(0, dtype=np.intp), *members]), Product(np.zeros(0), tables)
 
 
 @lru_cache(maxsize=64)
-def _subsets(size: int, chosen: int) -> Table:
+def subsets(size: int, chosen: int) -> Table:
+    """Every choice of `chosen` out of `size`, all equally likely."""
     count = math.comb(size, chosen)
     members = np.fromiter(itertools.combinations(range(size), chosen), dtype=(np.int32, (chosen,)), count=count)
     states = np.zeros((count, size), dtype=bool)

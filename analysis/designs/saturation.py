@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import gammaln
 
 from analysis.arrays import Bools, Floats, Ints
-from analysis.designs.allocation import FixedShares, IndependentShares
+from analysis.designs.allocation import FixedShares, IndependentShares, lowest_keys, quotas
 from analysis.designs.base import Design, Violation
 from analysis.designs.complete import Complete
+from analysis.designs.two_stage import TwoStage
 
 
 class Saturation(Design):
@@ -29,10 +30,11 @@ class Saturation(Design):
     ) -> None:
         super().__init__(len(cluster))
         self.cluster = np.asarray(cluster)
+        self.shares = np.asarray(shares, dtype=float)
         self._counts = None if counts is None else np.asarray(counts)
         self._prior = np.ones(len(shares)) if probabilities is None else np.asarray(probabilities, dtype=float)
         self._size = np.bincount(self.cluster)
-        self.quota = np.floor(self._size[:, None] * np.asarray(shares) + 0.5 + 1e-9).astype(np.intp)
+        self.quota = quotas(self._size, self.shares)
         """Treated units of each cluster at each share."""
         self._hold(np.zeros(self.size, dtype=bool), np.zeros(self.size, dtype=bool))
 
@@ -67,14 +69,7 @@ class Saturation(Design):
         uniforms = rng.random((count, clusters + len(free)))
         wanted = self._wanted[np.arange(clusters), self._shares.pick(uniforms[:, :clusters])]
         drawn = np.tile(self._on, (count, 1))
-        start = 0
-        for size, members in zip(*np.unique(self._free[self.cluster[free]], return_counts=True), strict=True):
-            these = free[start : start + members]
-            keys = uniforms[:, clusters + start : clusters + start + members].reshape(count, -1, size)
-            number = wanted[:, self.cluster[these[::size]], None]
-            last = np.take_along_axis(np.sort(keys, axis=2), np.maximum(number - 1, 0), axis=2)
-            drawn[:, these] = ((keys <= last) & (number > 0)).reshape(count, members)
-            start += members
+        drawn[:, free] = lowest_keys(uniforms[:, clusters:], self.cluster[free], wanted)
         return drawn if units is None else drawn[:, units]
 
     def given(self, held: Bools, z: Bools) -> "Saturation":
@@ -85,6 +80,13 @@ class Saturation(Design):
     def switched(self, switches: Bools, z: Bools) -> Design:
         # Holding each cluster's treated count too leaves a permutation within the cluster.
         return Complete(self.cluster, np.bincount(self.cluster[z], minlength=len(self._size))).given(~switches, z)
+
+    def stages(self) -> TwoStage:
+        """The same design with its two stages apart. No unit may be held."""
+        assert not self._held.any()
+        if self._counts is None:
+            return TwoStage(self.cluster, self.shares, probabilities=self._prior)
+        return TwoStage(self.cluster, self.shares, counts=self._counts)
 
     def violation(self, z: Bools) -> Violation | None:
         seen = self.given(np.ones(self.size, dtype=bool), z)

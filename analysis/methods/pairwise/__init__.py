@@ -1,0 +1,1 @@
+"""The pairwise test: the observed assignment against each draw from the whole design."""
