@@ -1,5 +1,6 @@
 """Treating any design as independent coins of its marginal probabilities, and how far that is from the truth."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ class Correlation(NamedTuple):
 def as_coins(experiment: Experiment) -> Experiment:
     require_moved_by_treatments(experiment.exposure, "a design of independent coins")
     coins = Bernoulli(experiment.design.probabilities())
-    return Experiment(coins, experiment.exposure.restricted(coins.treatable), experiment.eligible)
+    return replace(experiment, design=coins, exposure=experiment.exposure.restricted(coins.treatable))
 
 
 def treatment_correlation(design: Design) -> Correlation:

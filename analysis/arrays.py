@@ -46,6 +46,13 @@ def entry_rows(matrix: Sparse) -> Ints:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
+def entries_at(matrix: Sparse, places: Sparse) -> Floats:
+    """`matrix` at each stored entry of `places`."""
+    if not places.nnz:
+        return np.zeros(0)
+    return np.asarray(matrix[entry_rows(places), places.indices]).ravel()
+
+
 def keep_entries(matrix: Sparse, keep: Bools) -> Sparse:
     """The matrix with only the stored entries that `keep` marks."""
     indptr = np.concatenate([[0], np.cumsum(keep)])[matrix.indptr]

@@ -39,8 +39,8 @@ def split_network(
     seed: int,
 ) -> Split:
     """Share the network among the contrasts, by Leiden or by the user's own communities."""
-
-    chances = experiment.level_chances[np.unique(experiment.untreated.row[experiment.presence > 0])]
+    experiment.require_one_state("biclique")
+    chances = experiment.level_chances[np.unique(experiment.focal_exposure.row[experiment.presence > 0])]
     reachable = {k for k in contrasts if (chances[:, k] * chances[:, k + 1]).any()}
 
     def assigned(community: Ints, resolution: float | None) -> Split:
@@ -66,17 +66,17 @@ def split_network(
         community = graph.communities(communities, resolution, leiden_seed)
         if not (tried and np.array_equal(community, tried[-1].community)):
             tried.append(assigned(community, resolution))
-    return min(tried, key=lambda split: (len(split.unserved), -_worth(experiment, split.part, contrasts)))
+    return min(tried, key=lambda split: (len(split.unserved), -_objective(experiment, split.part, contrasts)))
 
 
-def _worth(experiment: Experiment, part: Ints, contrasts: Sequence[int]) -> float:
+def _objective(experiment: Experiment, part: Ints, contrasts: Sequence[int]) -> float:
     """The sum over contrasts of √information, among the units that each keeps.
 
     Small communities let each contrast have the places that suit it, but lose the units on their borders.
     """
-    per_row, row = unit_information(experiment), experiment.untreated.row
-    worth = 0.0
+    per_row, row = unit_information(experiment), experiment.focal_exposure.row
+    total = 0.0
     for k in contrasts:
         kept = kept_units(experiment, part == k, part <= k)
-        worth += np.sqrt((experiment.presence[kept] * per_row[row[kept], k]).sum())
-    return round(worth, 9)
+        total += np.sqrt((experiment.presence[kept] * per_row[row[kept], k]).sum())
+    return round(total, 9)

@@ -42,9 +42,6 @@ class ArmExposure(Exposure):
     def restricted(self, treatable: Bools) -> Exposure:
         return self
 
-    def when_untreated(self, together: Ints, representative: Ints) -> Exposure:
-        return self
-
 
 def arm_exposure(design: TwoStage, cuts: Cuts | None = None) -> ArmExposure:
     """The level is the number of `cuts` that the share drawn reaches. By default each share is a level of its own."""

@@ -93,9 +93,6 @@ class FunctionExposure(Exposure):
             self, row=row_of, matrix=self.matrix[kept], thresholds=self.thresholds[kept], degree=self.degree[kept]
         )
 
-    def when_untreated(self, together: Ints, representative: Ints) -> Exposure:
-        return self
-
     def as_sum(self) -> Exposure:
         """A count whose thresholds are where the level first rises as the neighbours are treated in turn."""
         thresholds = np.full(self.thresholds.shape, np.inf)

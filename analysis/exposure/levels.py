@@ -92,14 +92,24 @@ class Exposure:
         """The same exposure under assignments that treat only `treatable` units."""
         return _merged(self.row, keep_columns(self.matrix, treatable), self.thresholds)
 
-    def when_untreated(self, together: Ints, representative: Ints) -> "Exposure":
-        """The exposure of untreated units when whole clusters are assigned, with one column for each cluster."""
+    def by_cluster(self, together: Ints, representative: Ints, own: bool | None) -> "Exposure":
+        """The exposure when whole clusters are assigned, with one column for each cluster.
+
+        Where `own` gives the treatment of a unit's own cluster, that cluster has no column: what it adds is taken off
+        the thresholds. An exposure that is no sum stays as it is.
+        """
+        if not self.linear:
+            return self
         firsts, row = first_seen(self.row, together)
-        sub = self.matrix[self.row[firsts]]
-        sub = keep_entries(sub, together[sub.indices] != together[firsts][entry_rows(sub)])
+        sub, thresholds = self.matrix[self.row[firsts]], self.thresholds[self.row[firsts]]
+        inside = together[sub.indices] == together[firsts][entry_rows(sub)]
+        if own:
+            thresholds = thresholds - np.bincount(entry_rows(sub), sub.data * inside, len(firsts))[:, None]
+        if own is not None:
+            sub = keep_entries(sub, ~inside)
         summed = Sparse((sub.data, representative[together[sub.indices]], sub.indptr), shape=sub.shape)
         summed.sum_duplicates()
-        return _merged(row, summed, self.thresholds[self.row[firsts]])
+        return _merged(row, summed, thresholds)
 
     def as_sum(self) -> "Exposure":
         """A weighted sum that planning can use in this exposure's place."""

@@ -19,6 +19,15 @@ FINER_LEVELS = 7
 """The larger model has this many further levels: 10 against 3, as in the paper."""
 
 
+def _centred(values: Floats, treated: Bools) -> Floats:
+    """Less the mean of the units with the same own treatment, which takes out a direct effect."""
+    centred = values.copy()
+    for state in np.unique(treated):
+        y = values[treated == state]
+        centred[treated == state] -= np.clip(y.mean(), y.min(), y.max())
+    return centred
+
+
 def criterion_check(
     experiment: Experiment, request: Request, cuts: Sequence[float], criterion: str
 ) -> tuple[dict[Question, Answer], int]:
@@ -27,18 +36,15 @@ def criterion_check(
     assert draws is not None
     starts = np.ceil(cut_thresholds(cuts))
     edges = np.concatenate([starts, starts[-1] + np.arange(1, FINER_LEVELS + 1)])
-    chosen = request.usable(experiment) & ~request.z
-    # The paper fits the never-treated units. Where none of those can pass the top, it takes the untreated.
-    never = chosen & (design.probabilities() == 0)
-    if (exposure.values(design.treatable)[exposure.row[never]] >= edges[len(cuts)]).any():
-        chosen = never
+    chosen = request.usable(experiment) & experiment.in_state(request.z)
+    # The paper fits the units whose own treatment is not random. Where none of those can pass the top, all are taken.
+    fixed = chosen & ~design.random
+    if (exposure.values(design.treatable)[exposure.row[fixed]] >= edges[len(cuts)]).any():
+        chosen = fixed
     units = np.flatnonzero(chosen)
     rows, row_of = renumber(exposure.row[units], exposure.matrix.shape[0])
     size = np.bincount(row_of).astype(float)
-    centred = [
-        (y := request.outcomes[q.outcome].values[units]) - np.clip(y.mean(), y.min(), y.max())
-        for q in request.questions
-    ]
+    centred = [_centred(request.outcomes[q.outcome].values[units], request.z[units]) for q in request.questions]
     sums, squares = [np.bincount(row_of, y) for y in centred], np.array([(y**2).sum() for y in centred])
     penalty = 2.0 if criterion == "aic" else np.log(len(units))
     redrawn = distinct(design.together[exposure.matrix[rows].indices], len(design.representative))

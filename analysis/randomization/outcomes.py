@@ -34,6 +34,12 @@ class Outcome:
     def at(self, units: Ints) -> "Outcome":
         return Outcome(self.values[units], self.noise[units])
 
+    def where(self, chosen: Bools, other: "Outcome") -> "Outcome":
+        """This outcome for the `chosen` units, and `other` for the rest."""
+        if other is self:
+            return self
+        return Outcome(np.where(chosen, self.values, other.values), np.where(chosen, self.noise, other.noise))
+
     def transformed(self, transform: Callable[[Floats], Any]) -> "Outcome":
         """Apply a user's transform, after checking that it is one fixed, non-decreasing function."""
         seen = ~np.isnan(self.values)

@@ -34,32 +34,43 @@ class Request:
     """Told of each further share of the work that is done."""
 
     def usable(self, experiment: Experiment) -> Bools:
-        """Units that may be focal."""
+        """Eligible units that have an outcome. Only they may enter a statistic."""
         return experiment.eligible & ~np.isnan(self.outcomes[0].values)
 
-    def offered(self, experiment: Experiment) -> Bools:
+    def eligible_focal(self, experiment: Experiment) -> Bools:
         """Units that may shape a reference set.
 
-        A random unit does so even without an outcome: it may lack one because it was treated, and dropping it
-        would then let the observed assignment choose its own reference set.
+        A missing outcome removes a unit only if its own treatment always lets it be focal. Any other may lack the
+        outcome because of the assignment, and dropping it would let that choose its own reference set.
         """
-        return self.usable(experiment) | (experiment.eligible & experiment.design.random)
+        design = experiment.design
+        always_in_state = ~design.random & experiment.in_state(design.treatable)
+        return self.usable(experiment) | (experiment.eligible & ~always_in_state)
 
     def adjusted(self, experiment: Experiment, held: Bools) -> tuple[Sequence[Outcome], int | None]:
-        """The outcomes less a model fitted on units that `held` settles, and how many those are."""
-        if self.adjustment is None:
+        """The outcomes less a model fitted on units that `held` settles, and how many those are.
+
+        The model is fitted on units with the focal units' own treatment. Where those may have either, each treatment
+        has its own model, and one with too few units borrows the other's.
+        """
+        if (adjustment := self.adjustment) is None:
             return self.outcomes, None
-        allowed = experiment.settled(held) & ~self.z & ~np.isnan(self.outcomes[0].values)
-        if allowed.sum() < self.adjustment.needed:
-            return self.outcomes, int(allowed.sum())
-        return [self.adjustment.apply(outcome, allowed) for outcome in self.outcomes], int(allowed.sum())
+        settled = experiment.settled(held) & ~np.isnan(self.outcomes[0].values)
+        samples = [settled & (self.z == state) for state in experiment.states]
+        if not (enough := [sample for sample in samples if sample.sum() >= adjustment.needed]):
+            return self.outcomes, max(int(sample.sum()) for sample in samples)
+        adjusted = []
+        for outcome in self.outcomes:
+            fits = [adjustment.apply(outcome, sample) for sample in enough]
+            adjusted.append(fits[0].where(~self.z, fits[-1]))
+        return adjusted, int(np.sum(enough))
 
 
 @dataclass(frozen=True, eq=False)
 class ContrastFinding:
     contrast: int
     eligible: int
-    """Units that the plan offers this contrast. With none it is left out of the combination."""
+    """The plan's eligible focal units for this contrast. With none it is left out of the combination."""
     answers: dict[Question, Answer]
     units: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     """The active focal units."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from analysis.arrays import Bools, Floats
 from analysis.errors import InputError
-from analysis.randomization.outcomes import Outcome
+from analysis.randomization.outcomes import ROUNDING, Outcome
 from analysis.streams import Purpose, stream
 
 UserStatistic = Callable[[Floats, Bools], float]
@@ -89,6 +89,43 @@ def call_statistic(function: UserStatistic, values: Floats, high: Bools) -> floa
     if not math.isfinite(value):
         raise InputError(f"The statistic returned {value} on {len(values)} focal units. It must always be finite.")
     return value
+
+
+def tie_gap(function: UserStatistic, outcome: Outcome) -> float:
+    """The gap below which two values of a user's statistic are tied, in the statistic's own unit.
+
+    It is the sum of the rounding of the statistic's value, a billionth of how much that varies with the groups, and
+    what the rounding of the outcomes can do to it. Each is measured on a few groupings that are not the observed one.
+    """
+    values, noise = outcome.values, float(outcome.noise.max())
+    even, above = np.arange(len(values)) % 2 == 0, values > np.median(values)
+
+    def tried(outcomes: Floats, high: Bools) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                return call_statistic(function, outcomes, high) if high.any() and not high.all() else math.nan
+        except InputError:
+            # The test itself may never meet this input. If it does, the failure is reported then.
+            return math.nan
+
+    found = np.array([tried(values, high) for high in (even, ~even, above, ~above)])
+    found = found[np.isfinite(found)]
+    gap = ROUNDING * (4 + len(values) ** 0.5) * np.abs(found).max() + 1e-9 * np.ptp(found) if len(found) else 0.0
+    if not noise:
+        return float(gap)
+    # The slope is taken over a long step, so that the jumps of a rank or a count are not mistaken for steepness.
+    least, most = values.min(), values.max()
+    share = 8 * noise / max(most - least, noise)
+    if share > 1e-3:
+        # The outcomes are all but constant, so their size gives the step.
+        step = max(abs(most) / 2, 1e6 * noise)
+        least, most, share = least - step, most + step, max(4 * noise / step, 1e-9)
+
+    def rise(high: Bools) -> float:
+        apart, together = np.where(high, most, least), np.where(high, least, most)
+        return tried((values + apart) / 2, high) - tried((values + together) / 2, high)
+
+    return float(gap + share * np.abs(np.nan_to_num([rise(even), rise(~even)])).max())
 
 
 @lru_cache(maxsize=32)

@@ -1,7 +1,7 @@
 """The assignments that a null exposure graph is built on, the observed one among them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -54,7 +54,7 @@ def pooled(experiment: Experiment, z: Bools, draws: int | None, rng: np.random.G
         design = design.sample(rng, draws)
     assert isinstance(design, Matrix)
     pool = Pool(design, z)
-    return Experiment(pool, experiment.exposure.restricted(pool.treatable), experiment.eligible)
+    return replace(experiment, design=pool, exposure=experiment.exposure.restricted(pool.treatable))
 
 
 def assignments_for(

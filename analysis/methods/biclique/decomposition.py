@@ -13,7 +13,7 @@ from analysis.arrays import Floats, Ints, mask_of
 from analysis.methods.biclique.graph import NullExposureGraph, unpack
 
 FEW_PATTERNS = 40
-"""A biclique that shows this many patterns of levels is worth a quarter of its information: few allow no small p."""
+"""A biclique that shows this many patterns of levels counts for a quarter of its information: few allow no small p."""
 TELLING_ROWS = 32
 """Patterns of levels are told apart by this many rows, those that vary most."""
 STRIDE = 0.15
@@ -37,12 +37,12 @@ def decompose(graph: NullExposureGraph) -> Iterator[Biclique]:
 
 
 def _grow(graph: NullExposureGraph, assignments: Ints, counts: Ints) -> Biclique | None:
-    """Add the rows that raise the worth most for the assignments that they cost, and stop where it is highest.
+    """Add the rows that raise the merit most for the assignments that they cost, and stop where it is highest.
 
-    The worth is the rows' information, discounted where the assignments show few different patterns of levels.
+    The merit is the rows' information, discounted where the assignments show few different patterns of levels.
     `counts` are the graph's counts over `assignments`.
     """
-    best, best_worth = None, 0.0
+    best, best_merit = None, 0.0
     while True:
         rows = np.flatnonzero((counts[1] > 0) & (counts[1] < counts[0]))
         size, kept, up = len(assignments), counts[0, rows], counts[1, rows]
@@ -50,10 +50,10 @@ def _grow(graph: NullExposureGraph, assignments: Ints, counts: Ints) -> Biclique
         information, inside = graph.weight[rows] * spread, kept == size
         total = information[inside].sum()
         alike = _chance_alike(graph, rows[inside], spread[inside], assignments)
-        worth = total / (1 + FEW_PATTERNS * alike) ** 2
-        if worth > best_worth:
-            best, best_worth = Biclique(rows[inside], assignments), worth
-        if inside.all() or (size < FEW_PATTERNS and worth < 0.8 * best_worth):
+        merit = total / (1 + FEW_PATTERNS * alike) ** 2
+        if merit > best_merit:
+            best, best_merit = Biclique(rows[inside], assignments), merit
+        if inside.all() or (size < FEW_PATTERNS and merit < 0.8 * best_merit):
             return best
 
         outside = np.flatnonzero(~inside)

@@ -31,7 +31,8 @@ class UnitRows:
     """Units grouped into rows that share their neighbours and their own treatment, and so every link of the graph."""
 
     def __init__(self, experiment: Experiment, units: Ints, *keys: Ints) -> None:
-        design, self._exposure = experiment.design, experiment.untreated
+        design, self._exposure = experiment.design, experiment.focal_exposure
+        self._in_state = experiment.in_state
         own = np.where(design.random[units], design.together[units], -1)
         self.firsts, self.of_unit = first_seen(self._exposure.row[units], own, *(key[units] for key in keys))
         self.units, self.weight = units, np.bincount(self.of_unit).astype(float)
@@ -44,15 +45,15 @@ class UnitRows:
         self._respond = self._exposure.response(self.rows, np.zeros(design.size, bool), design.together, self.columns)
 
     def levels(self, draws: Bools) -> Ints:
-        """Rows × draws: the level of an untreated row, and -1 for a treated one."""
+        """Rows × draws: each row's level, or -1 where its own treatment keeps it from being focal."""
         levels = self._exposure.level_of(self._respond(draws), self.rows).T.copy()
-        levels[self._random] = np.where(draws.T[self._own], -1, levels[self._random])
+        levels[self._random] = np.where(self._in_state(draws.T[self._own]), levels[self._random], -1)
         return levels
 
 
 def promising_units(experiment: Experiment, units: Ints, contrast: int, assignments: int) -> Ints:
     """Those of `units` that can be at both levels, cut down to the rows that a graph has room for."""
-    low, high = experiment.level_chances[experiment.untreated.row[units], contrast : contrast + 2].T
+    low, high = experiment.level_chances[experiment.focal_exposure.row[units], contrast : contrast + 2].T
     keep = (low > 0) & (high > 0) & (experiment.presence[units] > 0)
     units, low, high = units[keep], low[keep], high[keep]
     room = min(MAX_ROWS, MAX_BITS // assignments)
@@ -66,7 +67,7 @@ def promising_units(experiment: Experiment, units: Ints, contrast: int, assignme
 
 @dataclass(frozen=True, eq=False)
 class NullExposureGraph:
-    """Rows × assignments: where each row is untreated at either level, and where at the high one."""
+    """Rows × assignments: where each row can be focal and is at either level, and where at the high one."""
 
     active: Bits
     high: Bits

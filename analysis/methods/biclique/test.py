@@ -24,12 +24,13 @@ def kept_units(experiment: Experiment, part: Bools, allowed: Bools) -> Bools:
 
 def biclique_test(experiment: Experiment, part: Ints | None, request: Request) -> Findings:
     """`part` gives each unit's contrast, or -1 for none. Without it each contrast has the whole network."""
+    experiment.require_one_state("biclique")
     require_at_most(request.draws or 0, MAX_BICLIQUE_DRAWS, "draws for the biclique test", "Use fewer draws.")
     if not experiment.design.conditional:
         experiment = pooled(experiment, request.z, request.draws, stream(request.seed, Purpose.DRAWS))
     findings = []
     for k in request.contrasts:
-        kept, earlier = request.offered(experiment), np.zeros(experiment.size, dtype=bool)
+        kept, earlier = request.eligible_focal(experiment), np.zeros(experiment.size, dtype=bool)
         if part is not None:
             kept = kept & kept_units(experiment, part == k, (part >= 0) & (part <= k))
             earlier = (part >= 0) & (part < k) & request.split

@@ -23,7 +23,7 @@ class Candidates:
     of_unit: Ints
     """The candidate of each of `units`."""
     rows: Ints
-    """Each candidate's row of `Experiment.untreated`."""
+    """Each candidate's row of `Experiment.focal_exposure`."""
     size: Floats
     """Its expected number of untreated units."""
     free: Sparse
@@ -39,12 +39,12 @@ class Candidates:
 
 
 def unit_information(experiment: Experiment) -> Floats:
-    """Rows of `Experiment.untreated` × contrasts: the information of one untreated unit."""
+    """Rows of `Experiment.focal_exposure` × contrasts: the information of one untreated unit."""
     return information(experiment.level_chances[:, :-1], experiment.level_chances[:, 1:])
 
 
 def find_candidates(experiment: Experiment, factors: Factors, seed: int) -> Candidates:
-    exposure, chances = experiment.untreated, experiment.level_chances
+    exposure, chances = experiment.focal_exposure, experiment.level_chances
     per_unit = unit_information(experiment)
     units = np.flatnonzero((experiment.presence > 0) & (per_unit.sum(axis=1) > 0)[exposure.row])
     units = _spare_neighbours(experiment, units, stream(seed, Purpose.SPARING))
@@ -81,7 +81,7 @@ def _spare_neighbours(experiment: Experiment, units: Ints, rng: np.random.Genera
     Focal units are held, so with all of them there would be nothing to redraw. The half is random, since units that
     were numbered after a sort by treatment would let any fixed pattern see the assignment.
     """
-    exposure, random = experiment.untreated, units[experiment.design.random[units]]
+    exposure, random = experiment.focal_exposure, units[experiment.design.random[units]]
     if not len(random):
         return units
     inside = rng.permutation(random[np.asarray(exposure.matrix[exposure.row[random], random]).ravel() > 0])
@@ -94,7 +94,7 @@ def information_given(
     experiment: Experiment, factors: Factors, candidates: Candidates, among: Ints, held: Bools, contrast: int
 ) -> Floats:
     """The expected information of the candidates `among` when the `held` factors are not redrawn. For counts."""
-    exposure, rows = experiment.untreated, candidates.rows[among]
+    exposure, rows = experiment.focal_exposure, candidates.rows[among]
     links, chance = exposure.matrix[rows], experiment.design.probabilities()
     least, step, past = (exposure.threshold(contrast + j, rows) for j in range(3))
     cap = int(np.max([np.where(np.isfinite(edge), edge, 0).max(initial=1) for edge in (step, past)]))

@@ -25,7 +25,7 @@ def optimised_plan(experiment: Experiment, contrasts: Sequence[int], split: bool
     for together in [contrasts] if split else [[k] for k in contrasts]:
         rng = stream(seed, Purpose.PLAN, *together)
         chosen = _share_out(candidates, together, rng)
-        if experiment.untreated.counts and factors.coins is not None:
+        if experiment.focal_exposure.counts and factors.coins is not None:
             chosen = _use_held(experiment, factors, candidates, together, chosen, rng)
         elif factors.coins is None:
             chosen = _fill_blocks(candidates, together, chosen)
@@ -99,7 +99,7 @@ def _use_held(
         held[own[chosen[j]].indices] = True
         open_ = (candidates.information[:, k] > 0) & ~touches(free, later) & ~touches(own, later & ~earlier)
         among = np.flatnonzero(open_ & touches(free, ~held) | np.isin(np.arange(len(open_)), chosen[j]))
-        if not len(among) or np.where(np.isfinite(t := experiment.untreated.thresholds), t, 0).max() > 64:
+        if not len(among) or np.where(np.isfinite(t := experiment.focal_exposure.thresholds), t, 0).max() > 64:
             continue
         value = information_given(experiment, factors, candidates, among, held, k)
         # What is held now must stay held, so a module with random units of its own is not replaced.

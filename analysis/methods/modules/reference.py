@@ -48,8 +48,8 @@ def reference_set(
     `None` if no unit of `focal` is active.
     """
     exposure = experiment.exposure
-    untreated = focal[~z[focal]]
-    rows, row_of = renumber(exposure.row[untreated], exposure.matrix.shape[0])
+    in_state = focal[experiment.in_state(z[focal])]
+    rows, row_of = renumber(exposure.row[in_state], exposure.matrix.shape[0])
     value = exposure.values(z, rows)
     level = exposure.level_of(value, rows)
     active = (level == contrast) | (level == contrast + 1)
@@ -93,7 +93,7 @@ def reference_set(
 
     chosen = active[row_of]
     row_of = row_of[chosen]
-    groups = Groups.of(untreated[chosen], cell[row_of], cells, level[row_of] > contrast, chance[row_of])
+    groups = Groups.of(in_state[chosen], cell[row_of], cells, level[row_of] > contrast, chance[row_of])
     product = Product(coins, [table for _, table in tables], [sampler for _, sampler in samplers])
     return Reference(groups, product, len(coins) + len(tables) + len(samplers))
 

@@ -20,6 +20,7 @@ SMALL_BLOCK = 100
 
 def module_factors(experiment: Experiment) -> Factors:
     """The design's independent pieces, or a refusal that names the method to use."""
+    experiment.require_one_state("module")
     factors, design = experiment.factors, experiment.design
     if factors is not None and factors.log2_states.max(initial=0) <= math.log2(SMALL_BLOCK) + 1e-9:
         return factors
@@ -36,7 +37,7 @@ def module_factors(experiment: Experiment) -> Factors:
 def held_in_turn(
     experiment: Experiment, factors: Factors, focal: Sequence[Ints], split: bool
 ) -> Iterator[tuple[Bools, Bools]]:
-    """For each set of focal units: the factors that earlier sets hold, and those that are held in all."""
+    """For each module set's focal units: the factors that earlier sets hold, and those that are held in all."""
     earlier = np.zeros(factors.count, dtype=bool)
     for turn, units in enumerate(focal, start=1):
         held = earlier | factors.of_units(units)
@@ -46,16 +47,17 @@ def held_in_turn(
 
 
 def module_test(experiment: Experiment, focal: Sequence[Ints], request: Request, plan_number: int = 0) -> Findings:
-    """`focal[k]` holds the eligible focal units of contrast k."""
-    factors, usable, offered = module_factors(experiment), request.usable(experiment), request.offered(experiment)
-    sets = [focal[k][offered[focal[k]]] for k in request.contrasts]
+    """`focal[k]` holds the eligible focal units of contrast k's module set."""
+    factors, usable = module_factors(experiment), request.usable(experiment)
+    eligible = request.eligible_focal(experiment)
+    sets = [focal[k][eligible[focal[k]]] for k in request.contrasts]
     share = 1 / len(sets)
     findings = []
     holds = held_in_turn(experiment, factors, sets, request.split)
     for k, units, (earlier, held) in zip(request.contrasts, sets, holds, strict=True):
         rng_of = partial(stream, request.seed, Purpose.DRAWS, plan_number, k)
         reference = reference_set(experiment, factors, units[usable[units]], held, request.z, k, request.draws, rng_of)
-        why = "none of its eligible focal units is untreated and at either level"
+        why = f"none of its eligible focal units is {experiment.among} and at either level"
         finding = ContrastFinding.empty(
             k, len(units), request.questions, why if len(units) else "the plan has no unit for it"
         )

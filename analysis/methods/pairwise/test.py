@@ -47,7 +47,7 @@ def pairwise_test(experiment: Experiment, request: Request) -> Findings:
     else:
         request.advance(1.0)
 
-    eligible = int((request.offered(experiment) & moving).sum())
+    eligible = int((request.eligible_focal(experiment) & moving).sum())
     contrasts = [
         _finding(k, eligible, found, focal, level, redraws.exposure.row, outcomes, fitted_on)
         for k, found in zip(request.contrasts, answers[1:], strict=True)

@@ -1,15 +1,17 @@
 """Choosing switches by annealing, from the experiment and a seed alone."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from analysis.arrays import Bools, Floats, Ints, Sparse, entry_rows, keep_columns, renumber
+from analysis.arrays import Bools, Floats, Ints, Sparse, entries_at, entry_rows, keep_columns, renumber
 from analysis.designs import Complete, Design, Saturation
 from analysis.experiment import Experiment
+from analysis.exposure.levels import unweighted
+from analysis.methods.switch.information import MOST_SWITCHES, InformationTable, tabulate
 from analysis.methods.switch.layout import require_switchable
-from analysis.methods.switch.worth import MOST_SWITCHES, Worth, tabulate
 from analysis.streams import Purpose, stream
 
 Goal = Literal["adaptive", "trend", "contrasts", "above top"]
@@ -22,10 +24,25 @@ WHOLE_BLOCK = 3
 """A block of up to this many units is a switch as a whole, since one of them alone could not change."""
 
 
+class _Rows(NamedTuple):
+    """Groups of would-be focal units that have the same neighbours, and so the same information."""
+
+    links: Sparse
+    """Rows × units: the random neighbours. One unit stands for each cluster that is assigned as a whole."""
+    presence: Sparse
+    """Rows × units: each member's probability of having the own treatment that a focal unit must."""
+    degree: Ints
+    """The random neighbours, other than a member itself."""
+    chance: Floats
+    """Their mean probability of treatment."""
+    needs: Floats
+    """Rows × top: how many of them must be treated for each level above 0."""
+
+
 def switch_plan(experiment: Experiment, contrasts: Sequence[int], goal: Goal, seed: int) -> Bools:
     """The switches that give the other units the most expected information."""
     require_switchable(experiment)
-    design, exposure = experiment.design, experiment.untreated.as_sum()
+    design = experiment.design
     random = np.flatnonzero(design.random)
     if not len(random):
         return design.random
@@ -35,7 +52,24 @@ def switch_plan(experiment: Experiment, contrasts: Sequence[int], goal: Goal, se
     block_of[bundle] = block[random]
     bundle_of = np.full(design.size, -1)
     bundle_of[random] = bundle
+    in_bundle = Sparse((np.ones(len(random)), (bundle, random)), shape=(len(bundles), design.size))
 
+    links, presence, degree, chance, needs = zip(*map(_rows, experiment.by_state()), strict=True)
+    members = sparse.vstack(presence, format="csr")
+    search = _Search(
+        exposes=(in_bundle @ sparse.vstack(links, format="csr").T).tocsr().sorted_indices(),
+        members=(in_bundle @ members.T).tocsr().sorted_indices(),
+        present=np.bincount(entry_rows(members), members.data, members.shape[0]).astype(float),
+        information=tabulate(np.concatenate(degree), np.concatenate(chance), np.concatenate(needs)),
+        block=block_of,
+    )
+    on = search.run(contrasts, goal, stream(seed, Purpose.PLAN))
+    return np.append(on, False)[bundle_of]
+
+
+def _rows(experiment: Experiment) -> _Rows:
+    """The rows of the exposure, for focal units of one own treatment."""
+    design, exposure = experiment.design, experiment.focal_exposure.as_sum()
     links = keep_columns(exposure.matrix, design.random)
     links = Sparse((links.data, design.representative[design.together[links.indices]], links.indptr), shape=links.shape)
     links.sum_duplicates()
@@ -43,15 +77,18 @@ def switch_plan(experiment: Experiment, contrasts: Sequence[int], goal: Goal, se
     chance = np.bincount(entry_rows(links), design.probabilities()[links.indices], len(degree)) / np.maximum(degree, 1)
     mean_weight = np.where(degree > 0, links.sum(axis=1), 1) / np.maximum(degree, 1)
     always = exposure.values(design.treatable & ~design.random)
-    worth = tabulate(degree, chance, np.ceil((exposure.thresholds - always[:, None]) / mean_weight[:, None]))
+    needs = np.ceil((exposure.thresholds - always[:, None]) / mean_weight[:, None])
 
-    feeds = Sparse((np.ones(links.nnz), bundle_of[links.indices], links.indptr), shape=(len(degree), len(bundles)))
-    feeds.sum_duplicates()
-    members = Sparse((experiment.presence[random], (bundle, exposure.row[random])), shape=feeds.shape[::-1])
-    present = np.bincount(exposure.row, experiment.presence, len(degree))
-    search = _Search(feeds.T.tocsr(), members, present, worth, block_of)
-    on = search.run(contrasts, goal, stream(seed, Purpose.PLAN))
-    return np.append(on, False)[bundle_of]
+    # Units that count towards their own exposure, as in a cluster's saturation, get a copy of their row in which
+    # their own treatment is known.
+    row, rows = exposure.row.copy(), np.arange(len(degree))
+    inside = experiment.counts_itself
+    copied, copy = renumber(row[inside], len(rows))
+    row[inside], own = len(rows) + copy, np.repeat([0, 1], [len(rows), len(copied)])
+    rows = np.concatenate([rows, copied])
+    presence = Sparse((experiment.presence, (row, np.arange(design.size))), shape=(len(rows), design.size))
+    needs = needs[rows] - own[:, None] if experiment.among == "treated" else needs[rows]
+    return _Rows(unweighted(links)[rows], presence, degree[rows] - own, chance[rows], needs)
 
 
 def _bundles(design: Design) -> tuple[Ints, Ints]:
@@ -63,28 +100,47 @@ def _bundles(design: Design) -> tuple[Ints, Ints]:
     return np.where(small, design.size + block, design.together), np.where(small, -1, block)
 
 
-class _Search:
-    """Heat-bath annealing. A random group of candidates is updated at once, as if they did not interact."""
+class _Group(NamedTuple):
+    """Candidates that are updated at once, with their rows of the search's matrices."""
 
-    def __init__(self, feeds: Sparse, members: Sparse, present: Floats, worth: Worth, block: Ints) -> None:
-        self._feeds, self._members, self._worth, self._block = feeds, members, worth, block
-        self._present = present.copy()
-        """The expected number of untreated units in each row that are no switch."""
+    candidates: Ints
+    exposes: Sparse
+    exposer: Ints
+    """The candidate, counted within the group, of each entry of `exposes`."""
+    members: Sparse
+    member: Ints
+    itself: Ints
+    """For each entry of `members`: the switches that the candidate would give that row."""
+
+
+class _Search:
+    """Heat-bath annealing. A random group of candidates is updated at once, as if they did not interact.
+
+    `exposes` (candidates × rows) counts the switches that a candidate would give each row. `members` is the presence
+    of the candidate's own units in each row, which is lost when it becomes a switch.
+    """
+
+    def __init__(
+        self, exposes: Sparse, members: Sparse, present: Floats, information: InformationTable, block: Ints
+    ) -> None:
+        self._exposes, self._members, self._information, self._block = exposes, members, information, block
+        self._present = present
+        """The expected number of units in each row that can be focal and are no switch."""
         self._switches = np.zeros(len(present), dtype=np.intp)
-        self._start = worth.kind * (MOST_SWITCHES + 2)
-        self._on = np.zeros(feeds.shape[0], dtype=bool)
+        self._start = information.kind * (MOST_SWITCHES + 2)
+        self._on = np.zeros(exposes.shape[0], dtype=bool)
         self._in_block = np.zeros(block.max() + 2, dtype=np.intp)
 
     def run(self, contrasts: Sequence[int], goal: Goal, rng: np.random.Generator) -> Bools:
         count = len(self._on)
-        sweeps = int(np.clip(SEARCH_WORK // max(self._feeds.nnz, 1), 12, min(400, 30 + count)))
+        sweeps = int(np.clip(SEARCH_WORK // max(self._exposes.nnz, 1), 12, min(400, 30 + count)))
         weights = np.ones(len(contrasts))
         table = self._table(contrasts, goal, weights)
-        first = np.subtract(*self._changes(table, *self._group(np.arange(count))))
+        first = np.subtract(*self._changes(table, self._group(np.arange(count))))
         scale = float(np.mean(first[first > 0])) if (first > 0).any() else 0.0
         if not scale:
             return self._on
-        groups: list[tuple[Ints, Sparse, Sparse, Ints, Ints]] = []
+        groups: list[_Group] = []
         for sweep, heat in enumerate([*np.geomspace(0.3, 0.004, sweeps), 0, 0, 0]):
             if sweep % 25 == 0 or (not heat and count < 50_000):
                 groups = [self._group(part) for part in np.array_split(rng.permutation(count), min(GROUPS, count))]
@@ -92,57 +148,59 @@ class _Search:
                 weights = np.sqrt(weights * self._slopes(contrasts))
                 table = self._table(contrasts, goal, weights)
             for group in groups:
-                gained, lost = self._changes(table, *group)
-                block = self._block[group[0]]
+                gained, lost = self._changes(table, group)
+                block = self._block[group.candidates]
                 # A block's only switch cannot change. One that costs nothing is taken, since it frees the others.
-                lone = (block >= 0) & (self._in_block[block] == self._on[group[0]])
+                lone = (block >= 0) & (self._in_block[block] == self._on[group.candidates])
                 gains = np.where(lone, np.minimum(gained, 0), gained) - lost + scale * np.where(block >= 0, 1e-9, -1e-9)
-                self._set(gains > heat * scale * rng.logistic(size=len(gains)), *group)
+                self._set(gains > heat * scale * rng.logistic(size=len(gains)), group)
         return self._on
 
     def _table(self, contrasts: Sequence[int], goal: Goal, weights: Floats) -> Floats:
-        steps = (weights[:, None, None] * self._worth.contrasts[list(contrasts)]).sum(axis=0)
+        steps = (weights[:, None, None] * self._information.contrasts[list(contrasts)]).sum(axis=0)
         tables = {
             "contrasts": steps,
-            "trend": self._worth.trend,
-            "adaptive": TREND_SHARE * self._worth.trend + (1 - TREND_SHARE) * steps,
-            "above top": self._worth.above_top,
+            "trend": self._information.trend,
+            "adaptive": TREND_SHARE * self._information.trend + (1 - TREND_SHARE) * steps,
+            "above top": self._information.above_top,
         }
         return tables[goal].ravel()
 
     def _slopes(self, contrasts: Sequence[int]) -> Floats:
         """Weights under which the search maximises the sum over contrasts of √information."""
-        single = self._switches == 1
-        totals = np.array(
-            [(self._present * self._worth.contrasts[k, self._worth.kind, 1])[single].sum() for k in contrasts]
-        )
+        single, table = self._switches == 1, self._information
+        totals = np.array([(self._present * table.contrasts[k, table.kind, 1])[single].sum() for k in contrasts])
         if not totals.any():
             return np.ones(len(contrasts))
         return np.sqrt(totals.max() / np.maximum(totals, 1e-2 * totals.max()))
 
-    def _group(self, candidates: Ints) -> tuple[Ints, Sparse, Sparse, Ints, Ints]:
-        feeds, members = self._feeds[candidates].astype(np.int32), self._members[candidates]
-        return candidates, feeds, members, entry_rows(feeds).astype(np.int32), entry_rows(members)
+    def _group(self, candidates: Ints) -> _Group:
+        exposes, members = self._exposes[candidates].astype(np.int32), self._members[candidates]
+        exposer, itself = entry_rows(exposes).astype(np.int32), entries_at(exposes, members).astype(np.intp)
+        return _Group(candidates, exposes, exposer, members, entry_rows(members), itself)
 
     def _value(self, table: Floats, start: Ints, switches: Ints) -> Floats:
         return table[start + np.minimum(switches, MOST_SWITCHES + 1)]
 
-    def _changes(
-        self, table: Floats, candidates: Ints, feeds: Sparse, members: Sparse, feeder: Ints, member: Ints
-    ) -> tuple[Floats, Floats]:
+    def _changes(self, table: Floats, group: _Group) -> tuple[Floats, Floats]:
         """What turning each candidate on gains for its neighbours, and what its own units then no longer give."""
-        rows, start = feeds.indices, self._start[feeds.indices]
-        without = self._switches[rows] - feeds.data * self._on[candidates][feeder]
+        exposes, members, on = group.exposes, group.members, self._on[group.candidates]
+        rows, start = exposes.indices, self._start[exposes.indices]
+        without = self._switches[rows] - exposes.data * on[group.exposer]
         change = self._present[rows] * (
-            self._value(table, start, without + feeds.data) - self._value(table, start, without)
+            self._value(table, start, without + exposes.data) - self._value(table, start, without)
         )
-        lost = members.data * self._value(table, self._start[members.indices], self._switches[members.indices])
-        return np.bincount(feeder, change, len(candidates)), np.bincount(member, lost, len(candidates))
+        # Where a candidate exposes its own units, `change` counts them only while it is off. Their loss must match.
+        switches = self._switches[members.indices] + np.where(on[group.member], -group.itself, group.itself)
+        lost = members.data * self._value(table, self._start[members.indices], switches)
+        return np.bincount(group.exposer, change, len(on)), np.bincount(group.member, lost, len(on))
 
-    def _set(self, on: Bools, candidates: Ints, feeds: Sparse, members: Sparse, feeder: Ints, member: Ints) -> None:
-        change = on.astype(np.int8) - self._on[candidates]
-        self._on[candidates] = on
-        np.add.at(self._in_block, self._block[candidates], change.astype(np.intp))
-        moved = np.flatnonzero(change[feeder])
-        np.add.at(self._switches, feeds.indices[moved], (feeds.data[moved] * change[feeder[moved]]).astype(np.intp))
-        np.subtract.at(self._present, members.indices, members.data * change[member])
+    def _set(self, on: Bools, group: _Group) -> None:
+        exposes, exposer, members = group.exposes, group.exposer, group.members
+        change = on.astype(np.int8) - self._on[group.candidates]
+        self._on[group.candidates] = on
+        np.add.at(self._in_block, self._block[group.candidates], change.astype(np.intp))
+        moved = np.flatnonzero(change[exposer])
+        added = exposes.data[moved] * change[exposer[moved]]
+        np.add.at(self._switches, exposes.indices[moved], added.astype(np.intp))
+        np.subtract.at(self._present, members.indices, members.data * change[group.member])

@@ -13,12 +13,12 @@ from analysis.arrays import Floats, Ints, first_seen
 from analysis.experiment import information
 
 MOST_SWITCHES = 24
-"""Beyond this many switches among its neighbours, a unit is taken to be worth nothing."""
+"""Beyond this many switches among its neighbours, a unit is taken to give no information."""
 
 
 @dataclass(frozen=True, eq=False)
-class Worth:
-    """Tables of kinds of row × number of switches."""
+class InformationTable:
+    """A unit's information for each statistic, by its kind of row and its number of switches."""
 
     kind: Ints
     """Each row's kind."""
@@ -28,7 +28,7 @@ class Worth:
     above_top: Floats
 
 
-def tabulate(degree: Ints, chance: Floats, needs: Floats) -> Worth:
+def tabulate(degree: Ints, chance: Floats, needs: Floats) -> InformationTable:
     """`needs` (rows × top) is the number of treated random neighbours that each level above 0 takes."""
     odds = np.round(special.logit(np.clip(chance, 1e-4, 1 - 1e-4)) * 8) / 8
     needs = np.where(needs > degree[:, None], np.inf, np.maximum(needs, 0))
@@ -58,7 +58,7 @@ def tabulate(degree: Ints, chance: Floats, needs: Floats) -> Worth:
                 contrasts[floor, on, 1] = (gained * (ceiling == floor + 1)).sum(axis=1)
         reached = np.where(need[:, -1:] <= others, special.bdtrc(np.minimum(need[:, -1:], others) - 1, others, p), 0)
         above_top[on, m] = (reached * m**2 * information((1 - p) ** m, p**m)).ravel()
-    return Worth(kind, contrasts, trend, above_top)
+    return InformationTable(kind, contrasts, trend, above_top)
 
 
 def _exactly(heads: Floats, coins: Ints, p: Floats) -> Floats:
