@@ -21,8 +21,6 @@ class Purpose(IntEnum):
     NETWORK_PLAN = 22
     NETWORK_TIES = 23
     RANDOM_SWITCHES = 24
-    PLAN_DRAWS = 25
-    ANALYSIS_PART = 26
     PAIRWISE = 30
     LEVEL_CHANCES = 31
     REACH_PLAN = 32

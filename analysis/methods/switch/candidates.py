@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from analysis.arrays import Bools, Floats, Ints, Sparse, entry_rows, indicator, keep_columns, renumber
-from analysis.designs import Bernoulli, Complete
+from analysis.designs import Complete, Design, Saturation, TwoStage
 from analysis.experiment import Experiment
 from analysis.methods.switch.colours import Colours, break_ties, colours_of, refine
 from analysis.methods.switch.goals import InformationTables
@@ -34,17 +34,9 @@ class SwitchCandidates:
     def __init__(self, experiment: Experiment) -> None:
         require_switchable(experiment)
         design = self.design = experiment.design
-        exposure = (experiment.untreated if experiment.among == "untreated" else experiment.exposure).as_sum()
-        chance = design.probabilities()
-        treated = np.ones(design.size, dtype=bool)
-        in_state = chance * experiment.in_state(treated) + (1 - chance) * experiment.in_state(~treated)
-        presence = experiment.eligible * in_state
-
-        redraw = design.switched(design.random, design.draw(np.random.default_rng(0), 1)[0])
-        self.unit_block: Ints = np.full(design.size, -1)
+        exposure, presence, chance = experiment.focal_exposure.as_sum(), experiment.presence, design.probabilities()
+        self.unit_block = _permuted_within(design)
         """The block within which each unit is permuted, or -1 for a coin."""
-        if not isinstance(redraw, Bernoulli):
-            self.unit_block = design.block if isinstance(design, Complete) else design.inseparable
         random, block = np.flatnonzero(design.random), self.unit_block
         self.block_size = np.bincount(block[design.representative] + 1)[block + 1]
         whole = (block >= 0) & (self.block_size <= WHOLE_BLOCK)
@@ -150,3 +142,11 @@ class SwitchCandidates:
         exposes, members = self.exposes[candidates], self.members[candidates]
         start = self.tables.start[exposes.indices]
         return _Batch(candidates, exposes, entry_rows(exposes), start, members, entry_rows(members))
+
+
+def _permuted_within(design: Design) -> Ints:
+    if isinstance(design, Complete):
+        return design.block
+    if isinstance(design, Saturation) or (isinstance(design, TwoStage) and design.second_stage == "fixed"):
+        return design.cluster
+    return np.full(design.size, -1)

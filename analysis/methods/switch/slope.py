@@ -4,7 +4,7 @@ Under the null a unit's outcome is the slope of a concave function of its level.
 assignment beats on T, it also beats on the sum of those functions, whose rank in the reference set is exact.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,7 +16,18 @@ from analysis.randomization.request import Findings, Request, unanswered
 from analysis.randomization.tally import ShiftCurve, Tally
 
 
-def slope_test(experiment: Experiment, switches: Bools | None, request: Request, groups: int | None = None) -> Findings:
+@dataclass(frozen=True, eq=False)
+class SlopeFindings(Findings):
+    """`joint_units` and `fitted_on` are those of the first outcome."""
+
+    moving: list[int] = field(default_factory=list)
+    """For each outcome, the focal units that have it and whose level can change."""
+    still: list[int] = field(default_factory=list)
+
+
+def slope_test(
+    experiment: Experiment, switches: Bools | None, request: Request, groups: int | None = None
+) -> SlopeFindings:
     """Answer each question about the whole null, in `joint`. A question's statistic plays no part.
 
     `switches` is `None` for a matrix or a function, which hold nothing. The outcomes may be missing for different
@@ -40,12 +51,14 @@ def slope_test(experiment: Experiment, switches: Bools | None, request: Request,
         size = by_row(np.abs(centred.values)).sum() * (1e-13 + ROUNDING * np.sqrt(moving.sum()))
         return by_row(centred.values), experiment.top * (size + by_row(centred.noise).sum())
 
-    seen = {q.outcome: ~np.isnan(request.outcomes[q.outcome].values) for q in request.questions}
-    questions = [q for q in request.questions if (moving & seen[q.outcome]).any()]
+    seen = [~np.isnan(outcome.values) for outcome in request.outcomes]
+    counts = [[int((units & known).sum()) for known in seen] for units in (moving, still)]
+    questions = [q for q in request.questions if counts[0][q.outcome]]
     answers = unanswered(request.questions)
+    findings = SlopeFindings([], answers, counts[0][0], counts[1][0] if request.adjustment else None, *counts)
     if not questions:
         request.advance(1)
-        return Findings([], answers)
+        return findings
 
     # T has a column for each outcome, and one for the observed levels of each outcome that is to be shifted.
     tested = list(dict.fromkeys(q.outcome for q in questions))
@@ -74,7 +87,7 @@ def slope_test(experiment: Experiment, switches: Bools | None, request: Request,
         done += share
     request.advance(max(0.0, 1 - done))
     if not done:
-        return Findings([], answers)
+        return findings
 
     found = tally.answers()
     for question, key, i, direction in zip(questions, plain, column, sign, strict=True):
@@ -87,8 +100,7 @@ def slope_test(experiment: Experiment, switches: Bools | None, request: Request,
             fall[np.abs(fall) <= tolerance[j]] = 0
             curve = shift_curve(direction * lead - tolerance[i], fall, np.concatenate(masses))
             answers[question] = replace(answers[question], curve=curve)
-    first = seen[questions[0].outcome]
-    return Findings([], answers, int((moving & first).sum()), int((still & first).sum()) if linear else None)
+    return findings
 
 
 def centre(outcome: Outcome, still: Bools, z: Bools, adjustment: Adjustment | None) -> Outcome:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from analysis.arrays import Bools, Floats, Ints, Sparse, entry_rows, keep_columns, mask_of
+from analysis.designs import Design, Saturation, TwoStage
 from analysis.experiment import Experiment
 from analysis.methods.switch.candidates import SwitchCandidates
 from analysis.methods.switch.goals import Goal
@@ -108,6 +109,7 @@ def _appraised(candidates: SwitchCandidates, goal: Goal, on: Bools) -> NetworkPl
     tables, units = candidates.tables, candidates.units(on)
     present, switches = candidates.rows(on)
     variance = tables.of(goal)[tables.start + switches] * _block_factor(candidates, units)
+    variance *= _share_within_arms(candidates.design)
     by_row = present * variance
     total = float(by_row.sum())
     if total < 1e-9:
@@ -152,3 +154,13 @@ def _block_factor(candidates: SwitchCandidates, switches: Bools) -> Floats:
         shared.data * (1 - shared.data / in_block[shared.indices]) * (size / np.maximum(size - 1, 1))[shared.indices]
     )
     return np.bincount(entry_rows(shared), parts, near.shape[0]) / np.maximum(np.diff(near.indptr), 1)
+
+
+def _share_within_arms(design: Design) -> float:
+    """The share of the treatments' variance that is left when each cluster's arm is held."""
+    if isinstance(design, Saturation):
+        design = design.stages()
+    if not isinstance(design, TwoStage):
+        return 1.0
+    within = (design.arm_chances * design.unit_chances * (1 - design.unit_chances)).sum(axis=1) @ design.cluster_size
+    return float(within / (design.probabilities() @ (1 - design.probabilities())))
