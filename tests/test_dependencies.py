@@ -105,6 +105,11 @@ def test_a_schedule_needs_no_time_zones_of_the_system():
     assert due == datetime(2025, 1, 6, 11, tzinfo=UTC)
 
 
+@pytest.mark.uses("cronsim")
+def test_a_schedule_may_have_seconds():
+    assert next_time("*/5 * * * * *", "UTC", datetime(2025, 1, 1, tzinfo=UTC)).second == 5
+
+
 @pytest.mark.uses("rich")
 def test_a_terminal_shows_progress(capsys, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
