@@ -13,13 +13,13 @@ require_own_packages()
 
 if TYPE_CHECKING:
     from analysis.errors import InputError, MonospillError, MonospillWarning
+    from monospill.api.planning import make_plan
+    from monospill.api.power import PowerResult, power
+    from monospill.api.repository import Repository
     from monospill.api.result import Result
     from monospill.api.study import Study, read_study
+    from monospill.api.testing import monotone_test
     from monospill.inference.plan import Plan, read_plan
-    from monospill.inference.planning import make_plan
-    from monospill.inference.simulation import PowerResult, power
-    from monospill.inference.testing import monotone_test
-    from monospill.repository import Repository
 
 __all__ = [
     "InputError",
@@ -42,12 +42,12 @@ __all__ = [
 _HOMES = {
     "analysis.errors": ("InputError", "MonospillError", "MonospillWarning"),
     "monospill.inference.plan": ("Plan", "read_plan"),
-    "monospill.inference.planning": ("make_plan",),
-    "monospill.repository": ("Repository",),
+    "monospill.api.planning": ("make_plan",),
+    "monospill.api.repository": ("Repository",),
     "monospill.api.result": ("Result",),
-    "monospill.inference.simulation": ("PowerResult", "power"),
+    "monospill.api.power": ("PowerResult", "power"),
     "monospill.api.study": ("Study", "read_study"),
-    "monospill.inference.testing": ("monotone_test",),
+    "monospill.api.testing": ("monotone_test",),
 }
 
 

@@ -1,6 +1,6 @@
 """One replication of a power study: draw an assignment, make outcomes, and run every test on them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from analysis.arrays import Bools, Floats
 from analysis.designs import Matrix
 from analysis.experiment import Experiment
-from analysis.methods.procedure import Procedure
+from analysis.methods.base import Procedure
 from analysis.power.processes import Scenario
 from analysis.power.regression import ols_p, recentred_p
 from analysis.randomization.comparison import Question
@@ -24,15 +24,14 @@ BASELINES = ("ols", "recentred")
 class Simulation:
     truth: Experiment
     """Assignments are drawn from this design."""
-    assumed: Experiment
-    """The tests assume this one, which differs only under an approximation."""
     scenarios: Sequence[Scenario]
     procedures: Sequence[Procedure]
+    """They share an experiment, which differs from `truth` only under an approximation."""
     statistics: Sequence[Statistic]
     increasing: bool
     gamma: tuple[float, float]
-    draws: Mapping[str, int | None]
-    """For each method."""
+    draws: Sequence[int | None]
+    """For each procedure."""
     seed: int
     adjustment: Adjustment | None = None
 
@@ -51,13 +50,11 @@ class Simulation:
         questions = [Question(o, s, self.increasing) for o in range(len(values)) for s in self.statistics]
         request = Request(z, [Outcome.of(y) for y in values], questions, None, test_seed, adjustment=self.adjustment)
         exact: Floats = np.full((len(self.procedures), len(questions), self.truth.top + 1), np.nan)
-        found: dict[tuple[str, str | bool], Findings] = {}
-        for row, procedure in zip(exact, self.procedures, strict=True):
-            # Rules that split the network alike differ only in how they combine.
-            key = (procedure.method, procedure.split or procedure.rule)
-            findings = found[key] = found.get(key) or procedure.run(
-                assumed, replace(request, draws=self.draws[procedure.method])
-            )
+        found: dict[tuple[str, str], Findings] = {}
+        for row, procedure, draws in zip(exact, self.procedures, self.draws, strict=True):
+            if (key := procedure.reference_key) not in found:
+                found[key] = replace(procedure, experiment=assumed).run(replace(request, draws=draws))
+            findings = found[key]
             for p_values, question in zip(row, questions, strict=True):
                 p_values[list(procedure.contrasts)] = [c.answers[question].p_value for c in findings.contrasts]
                 p_values[-1] = procedure.combined(findings, question).p_value
@@ -69,9 +66,10 @@ class Simulation:
         return exact, np.column_stack([ols_p(values, signed), recentred_p(values, signed, expected)])
 
     def _assignment(self, rng: np.random.Generator) -> tuple[Bools, Experiment]:
-        design = self.truth.design
-        if not isinstance(design, Matrix) or self.assumed is not self.truth:
-            return design.draw(rng, 1)[0], self.assumed
+        """An assignment, and the experiment that its tests assume."""
+        design, assumed = self.truth.design, self.procedures[0].experiment
+        if not isinstance(design, Matrix) or assumed.design is not design:
+            return design.draw(rng, 1)[0], assumed
         # One of the supplied assignments plays the observed one, and the others are the sample.
         chosen = rng.integers(len(design.packed), size=1)
         others = Matrix(np.delete(design.packed, chosen, axis=0), design.size)

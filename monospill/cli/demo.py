@@ -1,6 +1,5 @@
 """`monospill demo`."""
 
-import shlex
 from collections.abc import Callable
 from itertools import count, pairwise
 from pathlib import Path
@@ -10,6 +9,7 @@ import typer
 from monospill.cli.common import Store, stored_study
 from monospill.cli.listing import say
 from monospill.cli.report import DEFAULT_REPORT, is_report, write_page
+from monospill.shell import command_line
 
 FOLDER = Path("monospill-demo")
 
@@ -48,7 +48,7 @@ def demo(store: Store = None) -> None:
         show(f"{result}\n")
         assert result.run is not None
         write_page(repository, result.run, page)
-        where = "" if store is None else f" --store {shlex.quote(repository.address)}"
+        where = "" if store is None else f" --store {command_line([repository.address])}"
 
     say(f"Wrote the report to {page}. Open it in a browser.")
     ideas = [

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from monospill.cli.common import Json, PlanFile, Scheduler, Store, Workers, option, with_test_options
+from monospill.cli.common import Json, PlanFile, Scheduler, Store, Workers, option
 from monospill.cli.listing import Csv, Format, Yes, confirm, records, say, show_frame
+from monospill.cli.options import with_test_options
 
 if TYPE_CHECKING:
-    from monospill.jobs import Outcome
-    from monospill.repository import Repository
+    from monospill.api.repository import Repository
+    from monospill.jobs import JobOutcome
 
 
 def register(app: typer.Typer) -> None:
@@ -137,7 +138,7 @@ def _stoppable() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def _results(repository: "Repository", outcome: "Outcome") -> list[dict[str, Any]]:
+def _results(repository: "Repository", outcome: "JobOutcome") -> list[dict[str, Any]]:
     history = repository.job_history(outcome.run) if outcome.run else None
     if history is None:
         return []
@@ -145,7 +146,7 @@ def _results(repository: "Repository", outcome: "Outcome") -> list[dict[str, Any
     return records(history[history["run"] == outcome.run][wanted])
 
 
-def _report(repository: "Repository", outcome: "Outcome") -> None:
+def _report(repository: "Repository", outcome: "JobOutcome") -> None:
     if outcome.status != "tested":
         say(f"{outcome.job}: {outcome.status}. {outcome.reason or 'It has tested these data already.'}")
         return

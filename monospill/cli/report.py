@@ -10,8 +10,8 @@ from monospill.cli.common import Store, is_study_file, option
 from monospill.cli.listing import say
 
 if TYPE_CHECKING:
+    from monospill.api.repository import Repository
     from monospill.api.result import Result
-    from monospill.repository import Repository
 
 DEFAULT_REPORT = Path("report.html")
 SUFFIXES = (".html", ".htm", ".csv", ".tex")
@@ -35,7 +35,6 @@ def report(
     """Write a run as one self-contained HTML page, or its results as CSV or LaTeX."""
     from monospill import Repository
     from monospill.reporting import exports
-    from monospill.reporting.run import declared_looks
 
     if out is None and DEFAULT_REPORT.exists() and not is_report(DEFAULT_REPORT):
         raise InputError(f"{DEFAULT_REPORT} is not a report of monospill's, so it was kept. Name a file with --out.")
@@ -49,7 +48,7 @@ def report(
         if suffix in (".csv", ".tex"):
             result = repository.result(found)
             export = exports.csv_text if suffix == ".csv" else exports.latex_text
-            exports.written(export(result, declared_looks(repository.job_history(found))), out)
+            exports.written(export(result), out)
         else:
             result = write_page(repository, found, out)
     say(f"Wrote {out}, for run {result.run} of {result.study!r}.")
@@ -60,12 +59,15 @@ def write_page(repository: "Repository", run: str, path: Path) -> "Result":
     from monospill.progress import progress
     from monospill.reporting.exports import written
     from monospill.reporting.page import report_html
-    from monospill.reporting.run import Run
+    from monospill.reporting.run import reported
 
     with progress("Drawing", measured=False):
-        stored = Run.stored(repository, run)
-        written(report_html(stored), path)
-    return stored.result
+        result = repository.result(run)
+        runs = repository.runs(result.study)
+        row = runs[runs["run"] == result.run].iloc[0]
+        data, history = repository.study_of(run)._data, repository.job_history(run)
+        written(report_html(reported(result, data, row["version"], row["created"], history)), path)
+    return result
 
 
 def is_report(path: Path, study: str | None = None) -> bool:

@@ -30,7 +30,7 @@ def load(
 
     with Repository(store) as repository:
         with progress("Loading", measured=False):
-            loaded = repository._put(read_study(file))
+            loaded = repository._catalogue.put(read_study(file)._data)
         if json:
             show_json(loaded._asdict())
             return
@@ -80,11 +80,8 @@ def runs(
 
 def show(run: Run, store: Store = None, json: Json = False) -> None:
     """Print a stored run as it was."""
-    from dataclasses import replace
-
     from monospill import Repository
     from monospill.reporting import terminal
-    from monospill.reporting.finding import findings
 
     with Repository(store) as repository:
         result = repository.result(run)
@@ -93,9 +90,6 @@ def show(run: Run, store: Store = None, json: Json = False) -> None:
     if json:
         terminal.show_json(result.to_dict() | {"options": result.options.to_dict(), "job": looks or None})
         return
-    if looks:
-        judged = [f.test.model_copy(update={"meaning": f.sentence}) for f in findings(result, looks[0]["looks"])]
-        result = replace(result, results=tuple(judged))
     terminal.show(str(result))
     if looks:
         adjusted = ", ".join(f"{look['adjusted_p_value']:.4g}" for look in looks)

@@ -1,6 +1,5 @@
 """`monospill test` and `monospill plan`."""
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,7 +7,6 @@ import typer
 
 from analysis.errors import InputError
 from monospill.cli.common import (
-    TEST_ONLY,
     Json,
     NoStore,
     PlanFile,
@@ -20,8 +18,10 @@ from monospill.cli.common import (
     opened_study,
     option,
     resolved,
-    with_test_options,
 )
+from monospill.cli.options import with_test_options
+from monospill.inference.options import PLAN_OPTIONS, Options
+from monospill.shell import command_line
 
 if TYPE_CHECKING:
     from monospill.inference.plan import Plan
@@ -49,18 +49,15 @@ def run_test(
     """Test whether spillovers are monotone, and store the run."""
     from dataclasses import replace
 
-    from monospill.inference import testing
-    from monospill.inference.options import Options
-    from monospill.inference.plan import read_plan
+    from monospill import monotone_test, read_plan
     from monospill.reporting.terminal import show, show_json
+    from monospill.runs import require_sound
 
-    # Faults in the options are found before a study is loaded.
-    testing.parse_statistics(Options(**{k: v for k, v in options.items() if k != "eligible_query"}).statistic)
+    require_sound(Options(**{name: value for name, value in options.items() if name != "eligible_query"}))
     given_plan = None if plan is None else read_plan(plan)
     with opened_study(study, store, no_store, version) as (found, repository):
-        result = testing.run_test(
-            found, Options(**resolved(options, found, repository)), given_plan, workers, scheduler
-        )
+        options = resolved(options, found, repository)
+        result = monotone_test(found, plan=given_plan, workers=workers, scheduler=scheduler, **options)
         if repository is not None and not no_store:
             result = replace(result, run=repository.save_run(found, result))
     if as_json:
@@ -69,7 +66,7 @@ def run_test(
         show(str(result))
 
 
-@with_test_options(without=TEST_ONLY)
+@with_test_options(PLAN_OPTIONS)
 def write_plan(
     study: StudyArgument,
     options: dict[str, Any],
@@ -81,8 +78,8 @@ def write_plan(
     no_store: NoStore = False,
 ) -> None:
     """Fix a plan. It needs no treatments or outcomes, so it can be registered before the experiment."""
-    from monospill.inference.planning import make_plan
-    from monospill.inference.resolving import scope_flags
+    from monospill import make_plan
+    from monospill.inference.planning import recorded_flags
     from monospill.reporting.terminal import safe, show
 
     path = out or DEFAULT_PLAN
@@ -96,13 +93,17 @@ def write_plan(
     plan.write(path)
     show(safe(f"{str(plan).strip('<>')}. Written to {path}."))
     show(
-        safe(" ".join(["Next: monospill test", shlex.join([study, "--plan", str(path)]), *scope_flags(plan).values()]))
+        safe(
+            " ".join(
+                ["Next: monospill test", command_line([study, "--plan", str(path)]), *recorded_flags(plan).values()]
+            )
+        )
     )
 
 
 def _plan_in(path: Path) -> "Plan | None":
     """The plan that writing to `path` would replace. Any other content is refused."""
-    from monospill.inference.plan import read_plan
+    from monospill import read_plan
 
     if not path.is_file() or not path.stat().st_size:
         return None

@@ -1,123 +1,159 @@
-"""The options that determine a result, checked once for the command line, Python, the store and jobs."""
+"""Every option that determines a result, declared once: its type, default, scope and help.
 
-import difflib
-from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, Literal, Self
+The command line is made from these declarations, and plan files, stored runs and jobs hold them by name. The
+signatures of the public functions are tested against them.
+"""
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, field_validator
 
 from analysis.errors import InputError
 from analysis.limits import MAX_DRAWS, MAX_PLANS, MAX_TOP
-
-Method = Literal["modules", "biclique", "switch"]
-Null = Literal["decreasing", "increasing", "both"]
-Rule = Literal["fisher", "weighted-fisher", "stouffer", "cauchy", "bonferroni", "adaptive", "trend"]
-Aggregate = Literal["median", "best"]
-Direction = Literal["rising", "falling", "both"]
-TopCheck = Literal["exact", "aic", "bic"]
+from monospill.inference.declaring import Checked, Declared, Many, Positive, Scope, Share, Whole, one_of, plain_scalar
 
 DEFAULT_DRAWS = 10_000
-PARTITION_OPTIONS = (
-    "partition",
-    "leiden",
-    "objective",
-    "resolution",
-    "beta",
-    "iterations",
-    "max_community",
-    "score",
-    "gap",
-    "time_limit",
-)
-PLANNING_OPTIONS = ("plans", "aggregate", *PARTITION_OPTIONS)
-"""Options that do nothing once a plan is made."""
-SCOPE_OPTIONS = ("top", "contrast", "approximate", "diminishing", "check_top")
-"""Options that say which test a plan was made for, and that the test needs again."""
 
 
-def one_or_many(value: Any) -> Any:
-    if isinstance(value, str) or not isinstance(value, Iterable):
-        return (value,)
-    return tuple(dict.fromkeys(value))
+def _method(name: str) -> str:
+    from analysis.methods.table import selectable
+
+    return one_of(name, [method.name for method in selectable()])
 
 
-def _plain(value: Any) -> Any:
-    """A numpy scalar as a Python one."""
-    return value.item() if getattr(value, "shape", None) == () else value
+def _rule(name: str) -> str:
+    from analysis.methods.table import rule_names
+
+    return one_of(name, rule_names())
 
 
-Whole = Annotated[int, BeforeValidator(_plain)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+def _aggregate(name: str) -> str:
+    from analysis.methods.table import aggregate_names
+
+    return one_of(name, aggregate_names())
 
 
-class Checked(BaseModel):
-    """Options whose faults are reported as the user's. `None` stands for an option that was not given."""
+MethodName = Annotated[str, AfterValidator(_method)]
+RuleName = Annotated[str, AfterValidator(_rule)]
+Null = Literal["decreasing", "increasing", "both"]
+Direction = Literal["rising", "falling", "both"]
+TopCheck = Literal["exact", "aic", "bic"]
+Among = Literal["untreated", "treated", "all"]
+Library = Literal["igraph", "leidenalg"]
+Objective = Literal["cpm", "modularity"]
+Score = Literal["density", "row-sd", "column-sd"]
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+_shared = partial(Declared, scope=Scope.SHARED)
+_recorded = partial(Declared, scope=Scope.RECORDED)
+_random = partial(Declared, scope=Scope.RANDOM_PLANS)
 
-    def __init__(self, **given: Any) -> None:
-        try:
-            super().__init__(**{name: value for name, value in given.items() if value is not None})
-        except ValidationError as error:
-            fault = error.errors()[0]
-            name = str(fault["loc"][0])
-            if fault["type"] == "extra_forbidden":
-                near = difflib.get_close_matches(name, list(type(self).model_fields), 1)
-                hint = f" Did you mean {near[0]!r}?" if near else ""
-                if name in ("covariates", "baselines", "treatment"):
-                    hint = f" It is part of the study: [units] {name}, or a keyword of Study.from_frames."
-                raise InputError(f"There is no option {name!r}.{hint}") from None
-            message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-            shown = repr(given[name])
-            shown = shown if len(shown) <= 80 and "\n" not in shown else f"this {type(given[name]).__name__}"
-            raise InputError(f"The option {flag(name)} cannot be {shown}: {message}.") from None
 
-    def given(self, *names: str) -> list[str]:
-        """Those of `names` that differ from their defaults."""
-        return [name for name in names if getattr(self, name) != type(self).model_fields[name].default]
-
-    def refuse(self, names: Iterable[str], reason: str) -> None:
-        """Options are never ignored: one that would be is an error."""
-        if unused := self.given(*names):
-            raise InputError(f"{flag(unused[0])} would be ignored: {reason}.")
-
-    def changed(self, **changes: Any) -> Self:
-        return type(self)(**{**dict(self), **changes})
+def _partition(help: str, metavar: str, typed_as: Any = str, fallback: Any = None) -> Declared:
+    default = "" if fallback is None else f" Default: {fallback}."
+    return Declared(f"Bicliques: {help}{default}", metavar, typed_as, Scope.PARTITION, power=True, fallback=fallback)
 
 
 class Options(Checked):
-    method: Method | None = None
-    null: Null = "decreasing"
-    outcome: Annotated[tuple[str, ...], BeforeValidator(one_or_many)] = ()
-    statistic: Annotated[tuple[str | Callable[..., Any], ...], BeforeValidator(one_or_many), Field(min_length=1)] = (
-        "dim",
-    )
-    combine: Rule | None = None
-    weights: tuple[Positive, ...] | None = None
-    draws: int | Literal["exact"] | None = None
-    seed: Annotated[Whole, Field(ge=0)] = 0
-    top: Annotated[Whole, Field(ge=1, le=MAX_TOP)] | None = None
-    contrast: Annotated[Whole, Field(ge=0)] | None = None
-    plans: Annotated[Whole, Field(ge=1, le=MAX_PLANS)] | None = None
-    aggregate: Aggregate | None = None
-    approximate: bool = False
-    eligible: tuple[str, ...] | None = None
-    adjust: Any = None
-    transform: Callable[..., Any] | None = None
-    bounds: Annotated[float, Field(gt=0, lt=1)] | None = None
-    diminishing: Direction | None = None
-    check_top: TopCheck | None = None
+    method: Annotated[
+        MethodName | None,
+        _shared("modules, biclique or switch. Default: modules under a Bernoulli design, else biclique.", "NAME"),
+    ] = None
+    null: Annotated[
+        Null,
+        Declared(
+            "What the null says of outcomes as exposure grows. Default: decreasing.", "decreasing|increasing|both"
+        ),
+    ] = "decreasing"
+    outcome: Annotated[tuple[str, ...], Many, Declared("Repeats. Default: all outcomes.", "NAME", list[str])] = ()
+    statistic: Annotated[
+        tuple[str | Callable[..., Any], ...],
+        Many,
+        Field(min_length=1),
+        Declared("dim, ipw, ranksum:S or rankmean:S. Repeats. Default: dim.", "NAME", list[str], power=True),
+    ] = ("dim",)
+    combine: Annotated[
+        RuleName | None,
+        _shared(
+            "fisher (default), weighted-fisher, stouffer, cauchy or bonferroni. For switches: adaptive (default), "
+            "trend or bonferroni.",
+            "RULE",
+        ),
+    ] = None
+    weights: Annotated[
+        tuple[Positive, ...] | None,
+        _shared(
+            "The contrasts' weights. Default: the expected units at their two levels.",
+            "W,W,...",
+            power=True,
+            commas=True,
+        ),
+    ] = None
+    draws: Annotated[int | Literal["exact"] | None, Declared(f"Default: {DEFAULT_DRAWS}.", "N|exact")] = None
+    seed: Annotated[Whole, Field(ge=0), _shared("Default: 0.", "N", int, power=True)] = 0
+    top: Annotated[
+        Annotated[Whole, Field(ge=1, le=MAX_TOP)] | None,
+        _recorded("Group the levels at another top.", "N", int, power=True),
+    ] = None
+    contrast: Annotated[
+        Annotated[Whole, Field(ge=0)] | None, _recorded("Test level K against K + 1 alone.", "K", int, power=True)
+    ] = None
+    among: Annotated[
+        Among,
+        _recorded(
+            "Whose outcomes are compared, by own treatment. Default: untreated.", "untreated|treated|all", power=True
+        ),
+    ] = "untreated"
+    plans: Annotated[
+        Annotated[Whole, Field(ge=1, le=MAX_PLANS)] | None, _random("Use this many random plans.", "N", int)
+    ] = None
+    aggregate: Annotated[
+        Annotated[str, AfterValidator(_aggregate)] | None,
+        _random("median (default): twice their median p-value. best: the plan with the most expected units.", "RULE"),
+    ] = None
+    approximate: Annotated[
+        bool, _recorded("Treat the design as independent coins. The p-value is then not exact.", None, bool, power=True)
+    ] = False
+    eligible: Annotated[tuple[str, ...] | None, _shared("The ids that may be focal.", None, None, power=True)] = None
+    adjust: Annotated[
+        Any, Declared("How to use the study file's [units] covariates. Default: linear.", "linear|none", power=True)
+    ] = None
+    transform: Annotated[
+        Callable[..., Any] | None, Declared("A non-decreasing function of the outcome less its baseline.", None, None)
+    ] = None
+    bounds: Annotated[
+        Share | None, Declared("Also bound each step's effect, such as at 0.95.", "CONFIDENCE", float)
+    ] = None
+    diminishing: Annotated[
+        Direction | None, _recorded("Test instead for diminishing returns in such a response.", "rising|falling|both")
+    ] = None
+    check_top: Annotated[
+        TopCheck | None, _recorded("Check instead that outcomes are flat within the top level.", "exact|aic|bic")
+    ] = None
 
-    partition: str | None = None
-    leiden: Literal["igraph", "leidenalg"] | None = None
-    objective: Literal["cpm", "modularity"] | None = None
-    resolution: Positive | None = None
-    beta: Positive | None = None
-    iterations: Annotated[Whole, Field(ge=1, le=10_000)] | None = None
-    max_community: Annotated[Whole, Field(ge=2)] | None = None
-    score: Literal["density", "row-sd", "column-sd"] | None = None
-    gap: Annotated[float, Field(ge=0, lt=1)] | None = None
-    time_limit: Positive | None = None
+    partition: Annotated[str | None, _partition("your own communities.", "COLUMN")] = None
+    leiden: Annotated[
+        Library | None, _partition("the library that finds communities.", "igraph|leidenalg", fallback="igraph")
+    ] = None
+    objective: Annotated[Objective | None, _partition("Leiden's objective.", "cpm|modularity", fallback="cpm")] = None
+    resolution: Annotated[
+        Positive | None, _partition("higher gives smaller communities. Default: the most informative.", "R", float)
+    ] = None
+    beta: Annotated[Positive | None, _partition("the randomness of igraph's Leiden.", "B", float, 0.01)] = None
+    iterations: Annotated[
+        Annotated[Whole, Field(ge=1, le=10_000)] | None, _partition("Leiden's iterations.", "N", int, 5)
+    ] = None
+    max_community: Annotated[
+        Annotated[Whole, Field(ge=2)] | None, _partition("the most units in a community, with leidenalg.", "N", int)
+    ] = None
+    score: Annotated[
+        Score | None, _partition("how a community's use is scored.", "density|row-sd|column-sd", fallback="row-sd")
+    ] = None
+    gap: Annotated[
+        Annotated[float, Field(ge=0, lt=1)] | None, _partition("the MILP's relative gap.", "SHARE", float, 0.01)
+    ] = None
+    time_limit: Annotated[Positive | None, _partition("the MILP's time limit.", "SECONDS", float, 10)] = None
 
     @field_validator("draws", mode="before")
     @classmethod
@@ -135,7 +171,7 @@ class Options(Checked):
     @field_validator("eligible", mode="before")
     @classmethod
     def _ids(cls, value: Any) -> Any:
-        ids = [value] if isinstance(value, str) else [_plain(unit) for unit in value]
+        ids = [value] if isinstance(value, str) else [plain_scalar(unit) for unit in value]
         if any(isinstance(unit, bool) for unit in ids):
             raise ValueError("it should list the ids of the eligible units, not True or False for each")
         return tuple(sorted({str(unit) for unit in ids}))
@@ -207,6 +243,12 @@ class _Absent:
     fit = predict = __call__
 
 
-def flag(name: str) -> str:
-    """An option as the command line spells it, unless only Python has it."""
-    return name if name in ("eligible", "transform") else "--" + name.replace("_", "-")
+def in_scope(*scopes: Scope) -> tuple[str, ...]:
+    return tuple(name for name, declared in Options.declared().items() if declared.scope in scopes)
+
+
+PARTITION_OPTIONS = in_scope(Scope.PARTITION)
+PLANNING_OPTIONS = in_scope(Scope.RANDOM_PLANS, Scope.PARTITION)
+RECORDED_OPTIONS = in_scope(Scope.RECORDED)
+PLAN_OPTIONS = in_scope(*set(Scope) - {Scope.TEST})
+POWER_OPTIONS = tuple(name for name, declared in Options.declared().items() if declared.power)

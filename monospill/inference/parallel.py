@@ -8,6 +8,7 @@ import tempfile
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,11 +24,45 @@ CONNECT_SECONDS = 10
 WAIT_FOR_WORKERS_SECONDS = 60
 
 
-def require_valid(workers: int, scheduler: str | None) -> None:
-    if isinstance(workers, bool) or not hasattr(workers, "__index__") or not 1 <= workers <= MAX_WORKERS:
-        raise InputError(f"--workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}.")
-    if scheduler is not None and workers != 1:
-        raise InputError("--workers would be ignored: with --scheduler, the cluster's own workers are used.")
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run: on `count` processes of this machine, or on the Dask cluster at `scheduler`."""
+
+    count: int = 1
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        count = self.count
+        if isinstance(count, bool) or not hasattr(count, "__index__") or not 1 <= count <= MAX_WORKERS:
+            raise InputError(f"--workers must be a whole number from 1 to {MAX_WORKERS}, not {count!r}.")
+        if self.scheduler is not None and count != 1:
+            raise InputError("--workers would be ignored: with --scheduler, the cluster's own workers are used.")
+
+    @property
+    def several(self) -> bool:
+        return self.count > 1 or self.scheduler is not None
+
+    def run(
+        self, task: Callable[[Shared, int], Value], shared: Shared, numbers: Sequence[int], description: str = ""
+    ) -> list[Value]:
+        """`task(shared, number)` for each number, in order. `shared` is sent to each worker once."""
+        size = max(1, -(-len(numbers) // CHUNKS))
+        chunks = [numbers[start : start + size] for start in range(0, len(numbers), size)]
+        done: dict[int, list[Value]] = {}
+        if self.scheduler is not None:
+            finished = _on_dask((task, shared), chunks, self.scheduler)
+        elif self.count > 1:
+            finished = _on_joblib((task, shared), chunks, self.count)
+        else:
+            finished = (_run((task, shared), place, chunk) for place, chunk in enumerate(chunks))
+        with progress(description) as advance, closing(finished):  # type: ignore[type-var]
+            for place, values in finished:
+                done[place] = values
+                advance(len(values) / len(numbers))
+        return [value for place in range(len(chunks)) for value in done[place]]
+
+
+ONE_PROCESS = Workers()
 
 
 def run_tasks(
@@ -38,22 +73,7 @@ def run_tasks(
     scheduler: str | None,
     description: str,
 ) -> list[Value]:
-    """`task(shared, number)` for each number, in order. `shared` is sent to each worker once."""
-    require_valid(workers, scheduler)
-    size = -(-len(numbers) // CHUNKS)
-    chunks = [numbers[start : start + size] for start in range(0, len(numbers), size)]
-    done: dict[int, list[Value]] = {}
-    if scheduler is not None:
-        finished = _on_dask((task, shared), chunks, scheduler)
-    elif workers > 1:
-        finished = _on_joblib((task, shared), chunks, workers)
-    else:
-        finished = (_run((task, shared), place, chunk) for place, chunk in enumerate(chunks))
-    with progress(description) as advance, closing(finished):  # type: ignore[type-var]
-        for place, values in finished:
-            done[place] = values
-            advance(len(values) / len(numbers))
-    return [value for place in range(len(chunks)) for value in done[place]]
+    return Workers(workers, scheduler).run(task, shared, numbers, description)
 
 
 def _run(work: tuple[Callable[[Any, int], Any], Any], place: int, chunk: Sequence[int]) -> tuple[int, list[Any]]:

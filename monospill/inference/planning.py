@@ -1,218 +1,109 @@
-"""Making plans. Nothing here reads a treatment or an outcome."""
+"""Making plans, and checking those that are given. Nothing here reads a treatment or an outcome."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import fields
-from typing import Any, Literal
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 
-from analysis.arrays import Ints
 from analysis.errors import InputError
-from analysis.methods.modules.candidates import unit_information
-from analysis.methods.modules.planning import RandomPlans, optimised_plan
-from analysis.methods.modules.test import plan_modules
-from analysis.methods.switch.planning import Goal, switch_plan
+from analysis.methods.base import Planned, Procedure, RandomPlanner
+from analysis.methods.many_plans import AGGREGATES
 from analysis.randomization.combine import WEIGHTED_RULES
-from monospill.api.study import Study
-from monospill.inference.options import (
-    PARTITION_OPTIONS,
-    PLANNING_OPTIONS,
-    SCOPE_OPTIONS,
-    Aggregate,
-    Direction,
-    Method,
-    Options,
-    Rule,
-)
-from monospill.inference.parallel import require_valid, run_tasks
+from monospill.inference.declaring import flag
+from monospill.inference.options import PLANNING_OPTIONS, RECORDED_OPTIONS, Options
+from monospill.inference.parallel import ONE_PROCESS, Workers
 from monospill.inference.plan import Plan
-from monospill.inference.resolving import focal_sets, plan_notes, procedure_for, require_whole_clusters
-from monospill.inference.setting import Setting, data_of, settle
+from monospill.inference.procedures import hypothesis_for, procedure_for, regrouped
+from monospill.inference.splitting import shared_out
+from monospill.inputs.data import StudyData
 from monospill.inputs.wording import warn
 from monospill.progress import progress
-from partition.communities import Leiden
-from partition.split import split_network
-
-DEFAULT_SCORE: Literal["row-sd"] = "row-sd"
 
 
-def make_plan(
-    study: Study,
-    *,
-    method: Method | None = None,
-    combine: Rule | None = None,
-    weights: Sequence[float] | None = None,
-    seed: int = 0,
-    top: int | None = None,
-    contrast: int | None = None,
-    plans: int | None = None,
-    aggregate: Aggregate | None = None,
-    approximate: bool = False,
-    eligible: Iterable[Any] | None = None,
-    diminishing: Direction | None = None,
-    check_top: Literal["exact"] | None = None,
-    workers: int = 1,
-    scheduler: str | None = None,
-    **partitioning: Any,
-) -> Plan:
-    """Choose the units that each contrast will use, from the network, the design and `seed` alone.
-
-    The study needs no treatment and no outcomes. The options are those of `monotone_test` that bear on the plan,
-    and `partitioning` takes the biclique test's: partition, leiden, objective, resolution, beta, iterations,
-    max_community, score, gap and time_limit.
-    """
-    given = {name: value for name, value in locals().items() if name in Options.model_fields}
-    options = Options(**given, **partitioning)
-    options.refuse(set(partitioning) - set(PARTITION_OPTIONS), "it has no bearing on the plan. Give it to the test")
-    return plan_for(study, options, None, workers, scheduler)
-
-
-def plan_for(
-    study: Study, options: Options, plan: Plan | None = None, workers: int = 1, scheduler: str | None = None
-) -> Plan:
+def plan_for(data: StudyData, options: Options, plan: Plan | None = None, workers: Workers = ONE_PROCESS) -> Plan:
     """The plan that a test with these options runs on: `plan`, checked against the study, or else a new one."""
-    require_valid(workers, scheduler)
-    setting = settle(study, options, plan)
-    if plan is None:
-        return planned(setting, workers, scheduler)
-    procedure_for(setting, plan)
-    for note in plan_notes(setting, plan):
+    plan, _, notes = planned(regrouped(data, options), options, plan, workers)
+    for note in notes:
         warn(note)
-    return with_weights(plan, setting)
+    return plan
 
 
-def planned(setting: Setting, workers: int, scheduler: str | None) -> Plan:
-    """A new plan. Random plans show their own progress."""
-    with progress("Planning", measured=False) if setting.options.plans is None else nullcontext():
-        return _planned(setting, workers, scheduler)
+def planned(
+    data: StudyData, options: Options, plan: Plan | None, workers: Workers
+) -> tuple[Plan, Procedure, list[str]]:
+    """The plan, the procedure that runs it, and notes on where that is not the test that the plan was made for."""
+    procedure = procedure_for(data, options, plan)
+    if plan is None:
+        # Random plans show their own progress.
+        with progress("Planning", measured=False) if options.plans is None else nullcontext():
+            plan = _new_plan(data, options, procedure, workers)
+        procedure = procedure_for(data, options, plan)
+    if procedure.rule in WEIGHTED_RULES:
+        plan = _with_weights(plan, procedure, options)
+        procedure = procedure_for(data, options, plan)
+    notes = _other_options(procedure, options, plan) + procedure.method.check(procedure, cast(Sequence[str], data.ids))
+    return plan, procedure, notes
 
 
-def _planned(setting: Setting, workers: int, scheduler: str | None) -> Plan:
-    options = setting.options
-    settings = {name: getattr(options, name) for name in ("seed", *options.given(*SCOPE_OPTIONS, *PLANNING_OPTIONS))}
+def _new_plan(data: StudyData, options: Options, procedure: Procedure, workers: Workers) -> Plan:
+    method = procedure.method
+    settings = {name: getattr(options, name) for name in ("seed", *options.given(*RECORDED_OPTIONS, *PLANNING_OPTIONS))}
     # One set of focal units needs no reminder of who was eligible.
-    if options.eligible is not None and (setting.method != "modules" or options.plans):
+    if options.eligible is not None and ("focal" not in method.keys or options.plans):
         settings["eligible_units"] = len(options.eligible)
+    if options.plans is None:
+        made = method.plan(procedure, options.seed, partial(shared_out, data, options))
+    else:
+        settings["aggregate"] = options.aggregate or method.aggregates[0]
+        planner, number = method.random_plans(procedure, options.seed), 0
+        if settings["aggregate"] not in AGGREGATES:
+            expected = workers.run(_expected_active, planner, range(options.plans), "Random plans")
+            number = int(np.argmax(np.round(expected, 6)))
+        made = Planned(planner.units(number))
+    if made.found is not None:
+        settings["found"] = dict(made.found)
     content: dict[str, Any] = {}
-    if setting.method == "modules":
-        content["focal"] = [_ids(setting, units) for units in _focal(setting, settings, workers, scheduler)]
-    elif setting.method == "switch":
-        goals: dict[str, Goal] = {"adaptive": "adaptive", "trend": "trend", "above top": "above top"}
-        switches = switch_plan(
-            setting.experiment, setting.contrasts, goals.get(setting.rule, "contrasts"), options.seed
-        )
-        content["switches"] = _ids(setting, np.flatnonzero(switches))
-    elif setting.method == "biclique" and setting.split:
-        content = _parts(setting, settings)
-    if not options.check_top:
-        content.setdefault("combine", setting.rule)
-    plan = Plan.from_dict({"method": setting.method, **content, "settings": settings})
-    return with_weights(plan, setting)
+    for key, lists in made.units.items():
+        ids = [data.ids.take(units).tolist() for units in lists]
+        content[key] = ids[0] if method.keys[key].shape == "units" else ids
+    if hypothesis_for(data, options).rule is None:
+        content["combine"] = made.rule or procedure.rule
+    return Plan.from_dict({"method": method.name, **content, "settings": settings})
 
 
-def with_weights(plan: Plan, setting: Setting) -> Plan:
+def _expected_active(planner: RandomPlanner, number: int) -> float:
+    return planner.expected_active(number)
+
+
+def _with_weights(plan: Plan, procedure: Procedure, options: Options) -> Plan:
     """The plan with the weights that the rule needs: its own, the user's, or the expected units at the two levels."""
-    given, top = setting.options.weights, setting.experiment.top
-    if setting.rule not in WEIGHTED_RULES:
-        return plan
-    if plan.weights is not None and given not in (None, plan.weights):
-        setting.options.refuse(["weights"], "the plan has weights of its own")
+    top = procedure.experiment.top
+    if plan.weights is not None and options.weights not in (None, plan.weights):
+        options.refuse(["weights"], "the plan has weights of its own")
     if plan.weights is None:
-        expected = setting.experiment.expected_counts
-        weights = given or tuple(max(float(f"{count:.6g}"), 1e-6) for count in expected[:-1] + expected[1:])
+        expected = procedure.experiment.expected_counts
+        weights = options.weights or tuple(max(float(f"{count:.6g}"), 1e-6) for count in expected[:-1] + expected[1:])
         plan = plan.model_copy(update={"weights": weights})
     if len(plan.weights or ()) != top:
         raise InputError(f"There are {len(plan.weights or ())} weights for {top} contrasts. Give one for each.")
     return plan
 
 
-def _ids(setting: Setting, units: Ints) -> list[str]:
-    return setting.data.ids.take(units).tolist()
+def recorded_flags(plan: Plan) -> dict[str, str]:
+    """The options that the plan was made with and that its test needs again, as the command line spells them."""
+    made = {name: plan.settings[name] for name in RECORDED_OPTIONS if name in plan.settings}
+    flags = {name: flag(name) if value is True else f"{flag(name)} {value}" for name, value in made.items()}
+    return flags | ({"eligible_units": "--eligible-query CYPHER"} if "eligible_units" in plan.settings else {})
 
 
-def _focal(setting: Setting, settings: dict[str, Any], workers: int, scheduler: str | None) -> list[Ints]:
-    options = setting.options
-    if options.plans is None:
-        return optimised_plan(setting.experiment, setting.contrasts, setting.split, options.seed)
-    family = RandomPlans(setting.experiment, setting.contrasts, setting.split, options.seed)
-    settings["aggregate"] = options.aggregate or "median"
-    if settings["aggregate"] == "median":
-        return family.focal(0)
-    expected = run_tasks(RandomPlans.expected_active, family, range(options.plans), workers, scheduler, "Random plans")
-    return family.focal(int(np.argmax(np.round(expected, 6))))
-
-
-def _parts(setting: Setting, settings: dict[str, Any]) -> dict[str, Any]:
-    options, experiment = setting.options, setting.experiment
-    communities: Leiden | Ints
-    if options.partition is not None:
-        leiden = ["leiden", "objective", "resolution", "beta", "iterations", "max_community"]
-        options.refuse(leiden, "--partition gives the communities, so Leiden is not run")
-        communities = setting.data.labels(options.partition)
-        require_whole_clusters(setting, communities, f"The column {options.partition!r}")
-    else:
-        if options.leiden == "leidenalg":
-            options.refuse(["beta"], "only --leiden igraph has it")
-        else:
-            options.refuse(["max_community"], "only --leiden leidenalg has it")
-        given: dict[str, Any] = dict(options) | {"library": options.leiden, "max_size": options.max_community}
-        communities = Leiden(**{f.name: given[f.name] for f in fields(Leiden) if given[f.name] is not None})
-    gap, time_limit = 0.01 if options.gap is None else options.gap, options.time_limit or 10
-    score = options.score or DEFAULT_SCORE
-    split = split_network(experiment, setting.contrasts, communities, score, gap, time_limit, options.seed)
-    settings["found"] = {"resolution": split.resolution, "score": score, "solver": split.solver}
-    if split.solver == "time limit":
-        warn("The assignment of communities stopped at its time limit. It is valid, but keep the plan to repeat it.")
-    if split.unserved:
-        fault = f"There are too few useful communities to serve contrast {split.unserved[0]}"
-        if not options.given("combine", *PARTITION_OPTIONS):
-            warn(f"{fault}, so every contrast is tested on the whole network, and Bonferroni's rule joins them.")
-            return {"combine": "bonferroni"}
-        warn(f"{fault}, so it may go untested. --combine bonferroni tests every contrast on the whole network.")
-    size = np.bincount(split.community)
-    members = np.split(
-        np.array(setting.data.ids, dtype=object)[np.argsort(split.community, kind="stable")], np.cumsum(size)
-    )
-    return {
-        "parts": [_ids(setting, np.flatnonzero(split.part == k)) for k in range(experiment.top)],
-        "communities": [units.tolist() for units in members if len(units) > 1],
-    }
-
-
-def modules_of(study: Study, plan: Plan, options: Options) -> list[list[list[str]]]:
-    """For each contrast of a module plan, its modules as lists of ids."""
-    if plan.focal is None:
+def _other_options(procedure: Procedure, options: Options, plan: Plan) -> list[str]:
+    eligible = options.eligible and len(options.eligible)
+    asked = dict(options) | {"top": procedure.experiment.top, "eligible_units": eligible}
+    if not (other := [text for name, text in recorded_flags(plan).items() if asked[name] != plan.settings[name]]):
         return []
-    setting = settle(study, options, plan)
-    focal = focal_sets(setting, plan)
-    grouped = []
-    for units, module in zip(focal, plan_modules(setting.experiment, focal, setting.split), strict=True):
-        ids = np.array(_ids(setting, units[np.argsort(module, kind="stable")]), dtype=object)
-        grouped.append([part.tolist() for part in np.split(ids, np.cumsum(np.bincount(module)))[:-1]])
-    return grouped
-
-
-def candidate_modules(study: Study) -> pd.DataFrame:
-    """One row for each candidate module and each contrast that it can inform, the most informative first."""
-    data = data_of(study)
-    experiment = data.experiment
-    exposure, ids = experiment.untreated, np.array(data.ids, dtype=object)
-    units = np.flatnonzero(experiment.presence > 0)
-    units = units[np.argsort(exposure.row[units], kind="stable")]
-    size = np.bincount(exposure.row[units], minlength=exposure.matrix.shape[0])
-    worth = np.bincount(exposure.row, experiment.presence)[:, None] * unit_information(experiment)
-    row, contrast = np.nonzero(worth)
-    start, links = np.concatenate([[0], np.cumsum(size)]), exposure.matrix
-    table = {
-        "module": row,
-        "contrast": contrast,
-        "information": worth[row, contrast],
-        "size": size[row],
-        "p_low": experiment.level_chances[row, contrast],
-        "p_high": experiment.level_chances[row, contrast + 1],
-        "units": [ids[units[start[r] : start[r + 1]]].tolist() for r in row],
-        "neighbors": [ids[links.indices[links.indptr[r] : links.indptr[r + 1]]].tolist() for r in row],
-    }
-    return pd.DataFrame(table).sort_values(["contrast", "information"], ascending=[True, False], ignore_index=True)
+    return [
+        f"The plan was made with {' '.join(other)}, and this test was not, so it is not the test that was planned. "
+        "Give the test the same options."
+    ]

@@ -1,45 +1,22 @@
-"""The options of a power study, and the outcome processes that they describe."""
+"""The outcome processes that a power study's options describe."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field
 
 from analysis.arrays import Bools, Floats, Ints, Sparse
 from analysis.errors import InputError
 from analysis.limits import require_at_most
 from analysis.power.processes import Scenario, gamma_by_moments
-from monospill.inference.options import Checked, Method, Positive, Rule, Whole, one_or_many
+from monospill.inference.power_options import PowerOptions
 from monospill.inputs.data import StudyData
 from monospill.inputs.geometry import radius_network
 
-Numbers = Annotated[
-    tuple[Annotated[float, Field(allow_inf_nan=False)], ...], BeforeValidator(one_or_many), Field(min_length=1)
-]
 DEFAULT_EFFECTS = {"decreasing": (0.0, 0.1, 0.2, 0.5), "increasing": (0.0, -0.1, -0.2, -0.5)}
 DEFAULT_THETA = 0.1
 MAX_OUTCOME_CELLS = 200_000_000
-
-
-class PowerOptions(Checked):
-    dgp: Annotated[
-        tuple[Literal["dgp1", "dgp2", "dgp3", "dgp4"] | Callable[..., Any], ...],
-        BeforeValidator(lambda given: [d.lower() if isinstance(d, str) else d for d in one_or_many(given)]),
-        Field(min_length=1),
-    ] = ("dgp1",)
-    effect: Numbers | None = None
-    theta: Numbers | None = None
-    radius: Numbers | None = None
-    shape: Positive | None = None
-    scale: Positive | None = None
-    calibrate: str | None = None
-    method: Annotated[tuple[Method, ...], BeforeValidator(one_or_many)] = ()
-    combine: Annotated[tuple[Rule, ...], BeforeValidator(one_or_many)] = ()
-    null: Literal["decreasing", "increasing"] = "decreasing"
-    replications: Annotated[Whole, Field(ge=1, le=1_000_000)] = 500
-    alpha: Annotated[float, Field(gt=0, lt=1)] = 0.05
 
 
 def scenarios_for(data: StudyData, options: PowerOptions) -> list[Scenario]:

@@ -1,6 +1,6 @@
 """Scheduled reanalysis: a study file, tested on a fixed plan whenever it is due and has changed."""
 
 from monospill.jobs.jobs import Jobs
-from monospill.jobs.runner import Outcome
+from monospill.jobs.runner import JobOutcome
 
-__all__ = ["Jobs", "Outcome"]
+__all__ = ["JobOutcome", "Jobs"]

@@ -15,19 +15,20 @@ from analysis.errors import InputError
 from graphstore import Job, StoreError, Writer
 from graphstore.reader import Reader
 from graphstore.records import timestamp
-from monospill.api.study import read_study
+from monospill.inference.keywords import with_options
 from monospill.inference.options import Options
-from monospill.inference.parallel import require_valid
+from monospill.inference.parallel import Workers
 from monospill.inference.plan import Plan
 from monospill.inference.planning import plan_for
-from monospill.inference.testing import parse_statistics
+from monospill.inputs.studyfile import read_study_file
 from monospill.inputs.wording import warn
 from monospill.jobs.lease import Lease, is_held
-from monospill.jobs.runner import Outcome, Runner, is_ready, runs_of
+from monospill.jobs.runner import JobOutcome, Runner, is_ready, runs_of
 from monospill.jobs.schedule import next_time
-from monospill.repository import Repository
+from monospill.repository.catalogue import Catalogue
 from monospill.repository.history import history_of
 from monospill.repository.runs import plan_graph
+from monospill.runs import require_sound
 
 MAX_LOOKS = 1_000_000
 LEASE_SECONDS = 60.0
@@ -37,11 +38,12 @@ _LISTED = ["name", "study", "state", "due", "looks_taken", "looks", "cron", "tim
 class Jobs:
     """Reached as `Repository.jobs`."""
 
-    def __init__(self, repository: Repository, lease_seconds: float = LEASE_SECONDS) -> None:
-        self._repository = repository
-        self._store = repository._store
+    def __init__(self, catalogue: Catalogue, lease_seconds: float = LEASE_SECONDS) -> None:
+        self._catalogue = catalogue
+        self._store = catalogue.store
         self._lease_seconds = lease_seconds
 
+    @with_options(Options.model_fields, eligible_query=True)
     def add(
         self,
         file: str | os.PathLike[str],
@@ -60,7 +62,7 @@ class Jobs:
             raise InputError(f"looks must be a whole number from 1 to {MAX_LOOKS:,}, not {looks!r}.")
         due = next_time(cron, timezone, datetime.now(UTC))
         path = Path(file).expanduser().absolute()
-        study = read_study(path)
+        study = read_study_file(path)
         job_name = study.name if name is None else name
         if not job_name.strip() or not job_name.isprintable():
             raise InputError(f"A job's name must be printable text, not {job_name!r}.")
@@ -73,15 +75,14 @@ class Jobs:
             return namesake is None
 
         self._store.read(is_new)
-        require_valid(workers, scheduler)
-        study = self._repository.load(study)
-        version = self._repository._version_of(study)
-        settings = Options(**self._repository._resolved(study, options))
-        Options.from_dict(settings.to_dict()).require_code()
-        parse_statistics(settings.statistic)
-        plan = plan_for(study, settings, plan, workers, scheduler)
+        pool = Workers(workers, scheduler)
+        study = self._catalogue.load(study)
+        version = self._catalogue.version_of(study)
+        settings = Options(**self._catalogue.resolved(study, options))
+        require_sound(Options.from_dict(settings.to_dict()))
+        plan = plan_for(study, settings, plan, pool)
         for outcome in settings.outcome if study.outcomes else ():
-            study._data.outcome(outcome)
+            study.outcome(outcome)
         graph = plan_graph(study, settings, plan)
         job = Job(
             job_name,
@@ -131,11 +132,11 @@ class Jobs:
 
     def run(
         self, names: Sequence[str] = (), *, now: bool = False, workers: int = 1, scheduler: str | None = None
-    ) -> list[Outcome]:
+    ) -> list[JobOutcome]:
         """Run the jobs that are due, each once. `names` narrows them, and `now` does not wait for the schedule."""
         return list(self._one_pass([names] if isinstance(names, str) else names, now, workers, scheduler))
 
-    def watch(self, *, interval: float = 30, workers: int = 1, scheduler: str | None = None) -> Iterator[Outcome]:
+    def watch(self, *, interval: float = 30, workers: int = 1, scheduler: str | None = None) -> Iterator[JobOutcome]:
         """Run jobs as they come due, for ever. A store that stops answering is tried again at the next pass."""
         if not (math.isfinite(interval) and 0 < interval <= 86_400):
             raise InputError(f"The interval must be more than 0 and at most 86,400 seconds, not {interval}.")
@@ -152,14 +153,14 @@ class Jobs:
         self._store.read(lambda reader: reader.job(name))
         self._store.write(lambda writer: writer.remove_job(name))
 
-    def _one_pass(self, names: Sequence[str], now: bool, workers: int, scheduler: str | None) -> Iterator[Outcome]:
+    def _one_pass(self, names: Sequence[str], now: bool, workers: int, scheduler: str | None) -> Iterator[JobOutcome]:
         def ready(reader: Reader) -> list[Job]:
             jobs = [reader.job(name) for name in dict.fromkeys(names)] or reader.jobs()
             return [job for job in jobs if is_ready(reader, job, now=now)]
 
-        require_valid(workers, scheduler)
+        pool = Workers(workers, scheduler)
         # A job that may kill its runner goes last, so that it cannot keep the others from running.
         for job in sorted(self._store.read(ready), key=lambda job: (bool(job.holder), job.failures, job.due)):
             lease = Lease(self._store, job, self._lease_seconds)
-            if outcome := Runner(self._repository, lease, workers, scheduler).run(now=now):
+            if outcome := Runner(self._catalogue, lease, pool).run(now=now):
                 yield outcome

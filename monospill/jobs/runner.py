@@ -9,18 +9,19 @@ from analysis.errors import InputError, MonospillError
 from graphstore import Attempt, Job, StoreError, Writer
 from graphstore.reader import Reader
 from graphstore.records import timestamp
-from monospill.api.study import read_study
 from monospill.inference.options import Options
+from monospill.inference.parallel import Workers
 from monospill.inference.plan import Plan
-from monospill.inference.testing import run_test
+from monospill.inputs.studyfile import read_study_file
 from monospill.jobs.lease import Lease, is_held
 from monospill.jobs.schedule import next_time, retry_time
-from monospill.repository import Repository
+from monospill.repository.catalogue import Catalogue
 from monospill.repository.runs import NewRun
+from monospill.runs import make_run
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobOutcome:
     """What became of a job that was due. It is `lost` if it was taken over or removed meanwhile."""
 
     job: str
@@ -43,12 +44,11 @@ def is_ready(reader: Reader, job: Job, *, now: bool) -> bool:
 
 @dataclass(frozen=True)
 class Runner:
-    repository: Repository
+    catalogue: Catalogue
     lease: Lease
-    workers: int
-    scheduler: str | None
+    workers: Workers
 
-    def run(self, *, now: bool) -> Outcome | None:
+    def run(self, *, now: bool) -> JobOutcome | None:
         """None if another runner got there first."""
         store = self.lease.store
         try:
@@ -80,10 +80,10 @@ class Runner:
     def _look(self) -> NewRun | None:
         """The run on the study file as it is now, or None if the job has tested that content before."""
         job, store = self.lease.job, self.lease.store
-        study = read_study(job.file)
+        study = read_study_file(job.file)
         if study.name != job.study:
             raise InputError(f"{job.file} now names the study {study.name!r}, and the job is for {job.study!r}.")
-        version = self.repository._put(study, only_if=lambda writer: bool(self.lease.held(writer))).version
+        version = self.catalogue.put(study, only_if=lambda writer: bool(self.lease.held(writer))).version
 
         def tested(reader: Reader) -> set[str]:
             looks = set(runs_of(reader, job))
@@ -91,24 +91,24 @@ class Runner:
 
         if version in store.read(tested):
             return None
-        study = self.repository.study(job.study, version)
+        study = self.catalogue.study(job.study, version)
         plan = Plan.from_dict(store.read(lambda reader: reader.plan_document(job.plan)))
-        result = run_test(study, Options.from_dict(job.settings), plan, self.workers, self.scheduler)
+        result = make_run(study, Options.from_dict(job.settings), plan, self.workers)
         return NewRun.of(study, version, result)
 
     def _record(
         self, status: Literal["tested", "unchanged", "failed"], run: NewRun | None = None, reason: str | None = None
-    ) -> Outcome:
+    ) -> JobOutcome:
         moment, name = datetime.now(UTC), self.lease.job.name
         attempt = Attempt(timestamp(moment), status, run=run.run.id if run else None, reason=reason)
 
-        def record(writer: Writer) -> Outcome:
+        def record(writer: Writer) -> JobOutcome:
             earlier = writer.attempts(name)
             # An earlier try at this write may have gone through, with its answer lost.
             if done := next((other for other in earlier if other.time == attempt.time), None):
-                return Outcome(name, status, done.run, done.look, reason)
+                return JobOutcome(name, status, done.run, done.look, reason)
             if (job := self.lease.held(writer)) is None:
-                return Outcome(name, "lost", reason="It was removed, or another runner took it over.")
+                return JobOutcome(name, "lost", reason="It was removed, or another runner took it over.")
             look = len(runs_of(writer, job)) + 1 if run else None
             if run:
                 run.put(writer)
@@ -120,6 +120,6 @@ class Runner:
             else:
                 due = next_time(job.cron, job.timezone, moment)
             writer.update_job(name, due=timestamp(due), failures=failures, holder="", lease_until="")
-            return Outcome(name, status, attempt.run, look, reason)
+            return JobOutcome(name, status, attempt.run, look, reason)
 
         return self.lease.store.write(record)

@@ -9,7 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-from monospill.api.result import ContrastResult, Histogram, HypothesisResult, Result
+from analysis.hypotheses.records import ContrastResult, Histogram, HypothesisResult
+from analysis.hypotheses.table import hypothesis_of
+from analysis.methods.table import METHODS
+from monospill.inference.records import RunRecord, TestRecord
 from monospill.inputs.wording import counted, warn
 from monospill.reporting.drawing import (
     BLUE,
@@ -24,7 +27,7 @@ from monospill.reporting.drawing import (
     styled,
 )
 from monospill.reporting.finding import findings
-from monospill.reporting.sentences import LEVEL, RULES, STATISTICS, contrast_name, show_effect, show_p
+from monospill.reporting.sentences import LEVEL, STATISTICS, contrast_name, rule_title, show_effect, show_p, units_title
 from monospill.reporting.tables import contrast_label
 
 MOST_CONTRASTS = 6
@@ -70,11 +73,14 @@ def distributions(test: HypothesisResult) -> list[Panel]:
     panels = []
     for contrast in test.contrasts[:MOST_CONTRASTS]:
         panels += _distribution(contrast_name(contrast).capitalize(), contrast, name, shaded=True)
-    if test.null == "flat-top":
-        one_sided = test.method == "heuristic"
-        name = f"{test.statistic.upper()}, grouped less finer" if one_sided else "Trend statistic"
-        return _distribution("Within the top level" + ", two-sided" * (not one_sided), test, name, one_sided)
-    return panels + _distribution("All steps together", test, RULES.get(test.combine or "", "").capitalize(), True)
+    if not METHODS[test.method].exact:
+        return _distribution(
+            hypothesis_of(test.null).place, test, f"{test.statistic.upper()}, grouped less finer", True
+        )
+    if not test.contrasts:
+        name = f"{test.statistic.capitalize()} statistic"
+        return _distribution(f"{hypothesis_of(test.null).place}, two-sided", test, name, shaded=False)
+    return panels + _distribution("All steps together", test, rule_title(test).capitalize(), True)
 
 
 def step_effects(test: HypothesisResult) -> list[Panel]:
@@ -159,7 +165,7 @@ def tested_outcomes(contrast: ContrastResult) -> list[Panel]:
     return [Panel(f"As tested: {contrast_name(contrast)}", alt + " ".join(f"{mean[0]}." for mean in means), draw)]
 
 
-def level_counts(result: Result) -> Panel:
+def level_counts(result: RunRecord) -> Panel:
     counts = result.level_counts
 
     def draw(axes: Axes) -> None:
@@ -172,7 +178,7 @@ def level_counts(result: Result) -> Panel:
         level_axis(axes, "Units")
 
     alt = "Bar chart. " + " ".join(f"Level {level}: {counted(count, 'unit')}." for level, count in enumerate(counts))
-    return Panel("Untreated eligible units by level", alt, draw)
+    return Panel(f"{units_title(result.options.among)} by level", alt, draw)
 
 
 def level_axis(axes: Axes, y: str) -> None:
@@ -196,7 +202,7 @@ def job_looks(title: str, looks: pd.DataFrame) -> Panel:
     return Panel(title, alt, draw)
 
 
-def result_figure(result: Result) -> Figure:
+def result_figure(result: TestRecord) -> Figure:
     """A row of panels for each test."""
     shown = findings(result)[:MOST_TESTS]
     if len(result.results) > MOST_TESTS or any(len(found.test.contrasts) > MOST_CONTRASTS for found in shown):
@@ -206,7 +212,7 @@ def result_figure(result: Result) -> Figure:
     figure = ShownFigure(figsize=(PANEL[0] * columns, (PANEL[1] + 0.8) * len(rows)), layout="constrained")
     parts = figure.subfigures(len(rows), squeeze=False)[:, 0]
     for part, found, panels in zip(parts, shown, rows, strict=True):
-        adjusted = "Holm-adjusted " * bool(found.adjustment)
+        adjusted = "adjusted " if found.adjustment else ""
         title = f"{found.heading}. Null: {found.test.null}, {adjusted}p = {show_p(found.p_value)}"
         part.suptitle("\n".join(map(literal, textwrap.wrap(title, 40 * columns))), fontsize=10.5, usetex=False)
         for place, panel in enumerate(panels):

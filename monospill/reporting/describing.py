@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from analysis.methods.base import focal_state
 from monospill.inputs.wording import counted
-from monospill.reporting.run import Run
+from monospill.reporting.run import ReportedRun
 
 
 def joined(items: Iterable[object], word: str = "and") -> str:
@@ -17,7 +18,7 @@ def code_name(code: object) -> str:
     return str(getattr(code, "__name__", type(code).__name__))
 
 
-def design_sentence(run: Run) -> str:
+def design_sentence(run: ReportedRun) -> str:
     data = run.data
     spec, design = data.spec.design, data.design
     start = f"The experiment had {counted(data.size, 'unit')}, with {int(run.treated.sum()):,} treated"
@@ -42,7 +43,7 @@ def design_sentence(run: Run) -> str:
     return f"{start}. The design {how}."
 
 
-def network_sentences(run: Run) -> list[str]:
+def network_sentences(run: ReportedRun) -> list[str]:
     if (network := run.data.spec.network) is None:
         return []
     links = counted(run.data.network.link_count, "directed link" if run.data.network.directed else "link")
@@ -56,7 +57,7 @@ def network_sentences(run: Run) -> list[str]:
     return [f"The network had {links}{reach}{further}.", *[outsiders] * (network.radius is None)]
 
 
-def exposure_sentence(run: Run) -> str:
+def exposure_sentence(run: ReportedRun) -> str:
     spec = run.data.spec.exposure
     what = {
         "count": "its number of treated neighbours",
@@ -68,11 +69,11 @@ def exposure_sentence(run: Run) -> str:
     return f"A unit's exposure was {what}, grouped into levels 0 to {run.data.top} ({'; '.join(run.result.levels)})."
 
 
-def outcome_sentences(run: Run) -> list[str]:
+def outcome_sentences(run: ReportedRun) -> list[str]:
     """Eligibility, missing values, baselines, the transform and covariates, where the run had any."""
     data, options, tests = run.data, run.result.options, run.result.results
     outcomes = list(dict.fromkeys(test.outcome for test in tests))
-    eligible, sentences = run.setting.experiment.eligible, []
+    eligible, sentences = run.procedure.experiment.eligible, []
     if not eligible.all():
         column = f" ({data.spec.units.eligible})" if data.spec.units.eligible else ""
         sentences.append(
@@ -81,7 +82,7 @@ def outcome_sentences(run: Run) -> list[str]:
         )
     if any(np.isnan(data.outcome(name)[0][eligible]).any() for name in outcomes):
         sentences.append(
-            "Units with a missing outcome were not used, which assumes that an untreated unit's missingness does not "
+            "Units with a missing outcome were not used, which assumes that a focal unit's missingness does not "
             "depend on anyone else's treatment."
         )
     baselines = data.spec.units.baselines
@@ -89,7 +90,7 @@ def outcome_sentences(run: Run) -> list[str]:
         sentences.append(f"We subtracted the baseline {joined(pairs)}.")
     if options.transform is not None:
         sentences.append(f"Outcomes were transformed by a non-decreasing function ({code_name(options.transform)}).")
-    if not data.spec.units.covariates or options.adjust == "none" or run.setting.method == "heuristic":
+    if not data.spec.units.covariates or options.adjust == "none" or not run.procedure.method.exact:
         return sentences
     fitted = [c.fitted_on is not None for test in tests for c in test.contrasts if c.focal_units]
     covariates = joined(data.spec.units.covariates)
@@ -101,6 +102,6 @@ def outcome_sentences(run: Run) -> list[str]:
     where = "We" if certain else "Wherever there were enough units to fit it, we"
     return [
         *sentences,
-        f"{where} subtracted the predictions of a {model} on {covariates}, fitted only on untreated units whose "
-        "outcomes no redraw could change.",
+        f"{where} subtracted the predictions of a {model} on {covariates}, fitted only on "
+        f"{focal_state(options.among)}units whose outcomes no redraw could change.",
     ]

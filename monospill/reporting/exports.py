@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from analysis.errors import InputError
-from monospill.api.result import Result
+from analysis.methods.table import METHODS
+from monospill.inference.records import TestRecord
 from monospill.reporting.finding import Finding, cautions, findings
-from monospill.reporting.sentences import NULLS, bounds_meaning
-from monospill.reporting.tables import VARYING
+from monospill.reporting.sentences import bounds_meaning
+from monospill.reporting.tables import result_frame
 from monospill.reporting.terminal import safe, spreadsheet_text
 
 CSV_START = "study,outcome,null,statistic,method,contrast,"
-_LEFT_OUT = {"Eligible focal", "Smallest p", *VARYING.values()}
+_LEFT_OUT = {"Eligible focal", "Smallest p", *(method.varying for method in METHODS.values())}
 """Columns for which a printed page has no room."""
 _LATEX = str.maketrans(
     {letter: "\\" + letter for letter in "&%$#_{}"}
@@ -44,11 +45,11 @@ def written(text: str, path: str | os.PathLike[str] | None) -> str | None:
     return None
 
 
-def csv_text(result: Result, looks: int | None = None) -> str:
-    frame = result.to_frame()
-    if looks is not None:
+def csv_text(result: TestRecord) -> str:
+    frame = result_frame(result)
+    if result.looks is not None:
         judged = np.full(len(frame), np.nan)
-        judged[frame["contrast"] == "combined"] = [found.p_value for found in findings(result, looks)]
+        judged[frame["contrast"] == "combined"] = [found.p_value for found in findings(result)]
         frame.insert(list(frame).index("holm_p_value") + 1, "looks_adjusted_p_value", judged)
     frame.insert(0, "study", result.study)
     frame = frame.assign(draws=result.draws, seed=result.options.seed, run=result.run)
@@ -61,10 +62,10 @@ def latex_escaped(text: str) -> str:
     return re.sub(r"-(?=-)", "-{}", safe(text).translate(_LATEX)).replace("–", "--")
 
 
-def latex_text(result: Result, looks: int | None = None) -> str:
+def latex_text(result: TestRecord) -> str:
     """A table for each test. It needs no package."""
-    shared = cautions(result, looks)
-    return "\n".join(_latex_table(result.study, found, shared) for found in findings(result, looks))
+    shared = cautions(result)
+    return "\n".join(_latex_table(result.study, found, shared) for found in findings(result))
 
 
 def _latex_table(study: str, found: Finding, shared: list[str]) -> str:
@@ -85,7 +86,7 @@ def _latex_table(study: str, found: Finding, shared: list[str]) -> str:
     lines = [
         r"\begin{table}[htbp]",
         r"  \centering\small\setlength{\tabcolsep}{3pt}",
-        r"  \caption{" + latex_escaped(f"Study {study}, {found.heading}. Null: {NULLS[test.null]}.") + "}",
+        r"  \caption{" + latex_escaped(f"Study {study}, {found.heading}. Null: {found.null}.") + "}",
         r"  \smallskip",
         r"  \begin{tabular}{l" + "r" * (len(header) - 1) + "}",
         r"    \hline",

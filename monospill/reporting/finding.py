@@ -1,14 +1,14 @@
 """What a run found, on the p-values that allow for its several outcomes and its job's looks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from monospill.api.result import HypothesisResult, Result
+from analysis.hypotheses.records import HypothesisResult
+from analysis.hypotheses.table import statement
+from analysis.methods.table import METHODS
+from monospill.inference.records import TestRecord, for_looks
 from monospill.inputs.wording import counted
 from monospill.reporting.sentences import LEVEL, sentence, show_p
-from monospill.reporting.tables import heading, readable_table
-from monospill.repository.history import adjusted
-
-Table = tuple[list[str], list[list[str]]]
+from monospill.reporting.tables import TextTable, heading, readable_table
 
 
 @dataclass(frozen=True)
@@ -16,10 +16,12 @@ class Finding:
     test: HypothesisResult
     p_value: float
     """After every adjustment."""
+    null: str
+    """The null, in words."""
     sentence: str
     adjustment: str
     """A sentence on how `p_value` differs from the test's own, if it was adjusted."""
-    table: Table
+    table: TextTable
 
     @property
     def rejected(self) -> bool:
@@ -30,35 +32,54 @@ class Finding:
         return heading(self.test)
 
 
-def findings(result: Result, looks: int | None = None) -> list[Finding]:
-    """One for each test. `looks` are those that the run's job declared."""
-    outcomes = len({test.outcome for test in result.results})
+def adjusted_p(record: TestRecord, test: HypothesisResult) -> float:
+    return for_looks(test.p_value if test.holm_p_value is None else test.holm_p_value, record.looks)
+
+
+def findings(record: TestRecord) -> list[Finding]:
+    """One for each test."""
+    outcomes, looks, among = len({test.outcome for test in record.results}), record.looks or 1, record.options.among
     found = []
-    for test in result.results:
-        p_value, reasons = test.p_value, []
+    for test in record.results:
+        p_value, reasons = adjusted_p(record, test), []
         header, rows = readable_table(test)
         if test.holm_p_value is not None:
-            p_value = test.holm_p_value
             reasons.append(f"the {outcomes} outcomes tested (Holm's method)")
-        if looks is not None and looks > 1:
-            p_value = adjusted(p_value, looks)
+        if looks > 1:
             reasons.append(f"the job's {looks:,} looks (Bonferroni's rule)")
             rows.append([f"Adjusted for {looks:,} looks", show_p(p_value), *[""] * (len(header) - 2)])
-        judged = test.model_copy(update={"p_value": p_value, "holm_p_value": None})
-        adjustment = f"This p-value is adjusted for {' and '.join(reasons)}. Unadjusted, it is {show_p(test.p_value)}."
-        adjustment += " The bounds are not adjusted." * any(contrast.bounds for contrast in test.contrasts)
-        found.append(Finding(test, p_value, sentence(judged), adjustment if reasons else "", (header, rows)))
+        adjustment = ""
+        if reasons:
+            adjustment = (
+                f"This p-value is adjusted for {' and '.join(reasons)}. Unadjusted, it is {show_p(test.p_value)}."
+            )
+            if any(contrast.bounds for contrast in test.contrasts):
+                adjustment += " The bounds are not adjusted."
+        said = sentence(test, among, p_value)
+        found.append(Finding(test, p_value, statement(test.null, among), said, adjustment, (header, rows)))
     return found
 
 
-def tries(result: Result) -> int:
+def with_meanings(record: TestRecord) -> TestRecord:
+    """The record with each test's finding as its `meaning`, which says by itself how its p-value was adjusted."""
+    results = []
+    for test in record.results:
+        kind = "" if test.holm_p_value is None else "Holm-adjusted "
+        if (record.looks or 1) > 1:
+            kind = "adjusted "
+        meaning = sentence(test, record.options.among, adjusted_p(record, test), kind)
+        results.append(test.model_copy(update={"meaning": meaning}))
+    return replace(record, results=tuple(results))
+
+
+def tries(result: TestRecord) -> int:
     """The tests of each outcome that no adjustment covers. Diminishing returns allow for their two directions."""
     return len({test.statistic for test in result.results}) * (2 if result.options.null == "both" else 1)
 
 
-def warnings_of(result: Result) -> list[str]:
+def warnings_of(result: TestRecord) -> list[str]:
     """What a reader must know before the finding."""
-    if result.plan.method == "heuristic":
+    if not METHODS[result.plan.method].exact:
         return [
             "Heuristic, not an exact test: this check assumes no spillover at any level, and can reject a true "
             "grouping too often."
@@ -71,7 +92,7 @@ def warnings_of(result: Result) -> list[str]:
     return []
 
 
-def cautions(result: Result, looks: int | None = None) -> list[str]:
+def cautions(result: TestRecord) -> list[str]:
     """What qualifies the finding."""
     notes = []
     if (count := tries(result)) > 1:
@@ -79,7 +100,7 @@ def cautions(result: Result, looks: int | None = None) -> list[str]:
             f"Each outcome was tested {count} ways, by different nulls or statistics, and the p-values are not "
             f"adjusted for that. To report whichever is smallest, multiply it by {count}."
         )
-    stuck = sum(adjusted(test.smallest_p or 0, looks or 1) > LEVEL for test in result.results)
+    stuck = sum(for_looks(test.smallest_p or 0, result.looks) > LEVEL for test in result.results)
     if stuck:
         which = "This test" if len(result.results) == 1 else f"Of these, {counted(stuck, 'test')}"
         notes.append(

@@ -13,7 +13,7 @@ from monospill.inputs.wording import counted
 from monospill.reporting.charts import MOST_CONTRASTS
 from monospill.reporting.drawing import COLOURS, GREY, MARKERS, PANEL, Panel, legend_above
 from monospill.reporting.layout import Places
-from monospill.reporting.run import Run
+from monospill.reporting.run import ReportedRun
 from monospill.reporting.sentences import contrast_name
 
 MAP = (PANEL[0], PANEL[0] + 0.2)
@@ -66,7 +66,7 @@ def _map(where: Places, title: str, layers: Sequence[Layer], legend: bool = True
     return Panel(title, f"{what} of {counted(size, 'unit')}. Marked: {marks}.", draw, MAP, raster=True)
 
 
-def map_panels(run: Run, where: Places) -> list[Panel]:
+def map_panels(run: ReportedRun, where: Places) -> list[Panel]:
     layers = [Layer("Treated", np.flatnonzero(run.treated), *HIGH)]
     treatable = run.data.design.treatable
     if not treatable.all():
@@ -74,11 +74,11 @@ def map_panels(run: Run, where: Places) -> list[Panel]:
     return [_map(where, "Treatment", layers), *_plan_maps(run, where), *_focal_maps(run, where)]
 
 
-def _units(run: Run, ids: Sequence[str]) -> Ints:
+def _units(run: ReportedRun, ids: Sequence[str]) -> Ints:
     return run.data.positions(list(ids), "The run") if ids else np.zeros(0, dtype=np.intp)
 
 
-def _plan_maps(run: Run, where: Places) -> list[Panel]:
+def _plan_maps(run: ReportedRun, where: Places) -> list[Panel]:
     plan, panels = run.result.plan, []
     if plan.switches:
         switches = _units(run, plan.switches)
@@ -99,13 +99,13 @@ def _plan_maps(run: Run, where: Places) -> list[Panel]:
     return panels
 
 
-def _by_contrast(run: Run, where: Places, title: str, sets: Sequence[Sequence[str]]) -> Panel:
-    shown = run.setting.contrasts[:MOST_CONTRASTS]
+def _by_contrast(run: ReportedRun, where: Places, title: str, sets: Sequence[Sequence[str]]) -> Panel:
+    shown = run.procedure.contrasts[:MOST_CONTRASTS]
     layers = [Layer(f"{k} vs {k + 1}", _units(run, sets[k]), COLOURS[i], MARKERS[i]) for i, k in enumerate(shown)]
     return _map(where, title, layers)
 
 
-def _focal_maps(run: Run, where: Places) -> list[Panel]:
+def _focal_maps(run: ReportedRun, where: Places) -> list[Panel]:
     """The first test's active focal units by level, or where a run keeps none, those that the plan offers."""
     result, panels = run.result, []
     test = result.results[0]

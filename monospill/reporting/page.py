@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from analysis.methods.base import focal_state
 from analysis.randomization.tally import KEPT_DRAWS
 from monospill.reporting.charts import MOST_CONTRASTS, MOST_TESTS, job_looks, panels_of
 from monospill.reporting.describing import design_sentence, exposure_sentence, network_sentences, outcome_sentences
@@ -13,23 +14,23 @@ from monospill.reporting.maps import MOST_POINTS, map_panels
 from monospill.reporting.methods import REFERENCE, methods_paragraph
 from monospill.reporting.rendering import rendered
 from monospill.reporting.reproducing import facts, steps
-from monospill.reporting.run import Run
-from monospill.reporting.sentences import METHODS, show_p
+from monospill.reporting.run import ReportedRun
+from monospill.reporting.sentences import show_p
 from monospill.reporting.summaries import outcome_panels, unit_panels
 
 MOST_OUTCOMES = 3
 _TEST = ["outcome", "null", "statistic"]
 
 
-def report_html(run: Run) -> str:
+def report_html(run: ReportedRun) -> str:
     result, where = run.result, places(run.data)
     outcomes = list(dict.fromkeys(test.outcome for test in result.results))
     return rendered(
         "report.html",
         result,
-        run.looks,
         data_uri=data_uri,
-        method=METHODS[run.setting.method],
+        method=run.procedure.method.title,
+        state=focal_state(result.options.among),
         units=f"{run.data.size:,}",
         exposure=exposure_sentence(run),
         design=" ".join([design_sentence(run), *network_sentences(run)]),

@@ -6,9 +6,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from monospill.api.result import Result
+from monospill.inference.records import TestRecord
 from monospill.reporting.finding import cautions, findings, warnings_of
-from monospill.reporting.sentences import NULLS, bounds_meaning, correlation_meaning, show_p
+from monospill.reporting.sentences import bounds_meaning, correlation_meaning, show_p
 from monospill.reporting.terminal import safe
 
 
@@ -23,20 +23,20 @@ def _environment() -> Environment:
         keep_trailing_newline=True,
         finalize=lambda value: value if isinstance(value, Markup) else safe(value),
     )
-    environment.globals |= {"NULLS": NULLS, "show_p": show_p}
+    environment.globals |= {"show_p": show_p}
     return environment
 
 
-def rendered(template: str, result: Result, looks: int | None = None, **more: Any) -> str:
+def rendered(template: str, result: TestRecord, **more: Any) -> str:
     bounds = next((c.bounds for test in result.results for c in test.contrasts if c.bounds), None)
     return (
         _environment()
         .get_template(template)
         .render(
             result=result,
-            findings=findings(result, looks),
+            findings=findings(result),
             warnings=warnings_of(result),
-            cautions=cautions(result, looks),
+            cautions=cautions(result),
             bounds=bounds and bounds_meaning(bounds),
             correlation=result.correlation and correlation_meaning(dict(result.correlation)),
             **more,
@@ -44,5 +44,5 @@ def rendered(template: str, result: Result, looks: int | None = None, **more: An
     )
 
 
-def notebook_html(result: Result) -> str:
+def notebook_html(result: TestRecord) -> str:
     return rendered("notebook.html", result)

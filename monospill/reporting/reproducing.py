@@ -1,10 +1,10 @@
 """What a reader needs to repeat a run."""
 
-import shlex
 from typing import Any, NamedTuple
 
-from monospill.inference.options import flag
-from monospill.reporting.run import Run
+from monospill.inference.declaring import flag
+from monospill.reporting.run import ReportedRun
+from monospill.shell import command_line
 
 
 class Step(NamedTuple):
@@ -12,7 +12,7 @@ class Step(NamedTuple):
     code: str
 
 
-def facts(run: Run) -> dict[str, str]:
+def facts(run: ReportedRun) -> dict[str, str]:
     result = run.result
     settings = result.plan.settings | result.plan.settings.get("found", {})
     known = {
@@ -44,7 +44,7 @@ def _plain(value: Any) -> str:
     return f"the Python code {value['python']}" if isinstance(value, dict) else str(value)
 
 
-def steps(run: Run) -> list[Step]:
+def steps(run: ReportedRun) -> list[Step]:
     """Every way is given the run's own plan: it may have been written by hand, or found within a time limit."""
     result = run.result
     options = result.options.to_dict() | {"seed": result.options.seed}
@@ -57,7 +57,7 @@ def steps(run: Run) -> list[Step]:
         ]
     share = Step(
         "Hand the data, plan and run to someone else, who reads them with monospill import",
-        shlex.join(["monospill", "export", "replication", "--study", result.study]),
+        command_line(["monospill", "export", "replication", "--study", result.study]),
     )
     if has_code:
         lines = [
@@ -71,7 +71,7 @@ def steps(run: Run) -> list[Step]:
         keep = f"import monospill; monospill.Repository().result('{result.run}').plan.write('plan.json')"
         study = ["--"] * result.study.startswith("-") + [result.study]
         test = ["monospill", "test", "--version", run.version, "--plan", "plan.json", *_flags(options), *study]
-        found.append(Step("Or write out its plan, and test again", f'python -c "{keep}"\n{shlex.join(test)}'))
+        found.append(Step("Or write out its plan, and test again", f'python -c "{keep}"\n{command_line(test)}'))
     return [*found, Step("Write this page again", f"monospill report {result.run}"), share]
 
 

@@ -2,32 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 
-from monospill.api.result import ContrastResult, HypothesisResult, StepBounds
-from monospill.inference.options import Options
-from monospill.inputs.spec import ExposureSpec
+from analysis.hypotheses.records import ContrastResult, HypothesisResult, StepBounds
+from analysis.hypotheses.table import hypothesis_of
+from analysis.methods.table import METHODS
+from monospill.inference.options import Among, Options
 from monospill.inputs.wording import listed
 
 LEVEL = 0.05
-NULLS = {
-    "decreasing": "no untreated unit's outcome rises with exposure",
-    "increasing": "no untreated unit's outcome falls with exposure",
-    "convex": "no unit's rise at one step exceeds any unit's rise at the next",
-    "concave": "no unit's fall at one step exceeds any unit's fall at the next",
-    "flat-top": "outcomes do not change with exposure within the top level",
-}
-RULES = {
+_RULES = {
     "fisher": "Fisher's rule",
     "weighted-fisher": "weighted Fisher",
     "stouffer": "Stouffer's rule",
     "cauchy": "Cauchy's rule",
     "bonferroni": "Bonferroni's rule",
-    "adaptive": "adaptive statistic",
-    "trend": "trend statistic",
 }
 STATISTICS = {"dim": "difference in means", "ipw": "weighted difference in means"}
-METHODS = {"modules": "module test", "biclique": "biclique test", "switch": "switch test", "heuristic": "heuristic"}
+FEW_DRAWS = 200
 
 
 def show_p(p_value: float) -> str:
@@ -35,38 +26,39 @@ def show_p(p_value: float) -> str:
     return f"{p_value:.4f}" if p_value >= 0.00095 else f"{p_value:.2e}"
 
 
-def level_names(exposure: ExposureSpec) -> tuple[str, ...]:
-    """The values of the exposure that each level stands for."""
-    cuts = exposure.cut_points
-    if exposure.kind == "count":
-        starts = [0, *(max(math.ceil(cut), 1) for cut in cuts)]
-        spans = (str(a) if b == a + 1 else f"{a} to {b - 1}" for a, b in pairwise(starts))
-        return (*spans, f"{starts[-1]} or more")
-    shown = [f"{100 * cut:.4g}%" if exposure.kind in ("share", "saturation") else f"{cut:g}" for cut in cuts]
-    starts_at = [f"above {text}" if cut == 0 else f"from {text}" for cut, text in zip(cuts, shown, strict=True)]
-    return ("0" if cuts[0] == 0 else f"below {shown[0]}", *starts_at)
+def is_joint(test: HypothesisResult) -> bool:
+    """Whether the whole null was tested by one statistic, and not by combining the contrasts' p-values."""
+    return test.combine in METHODS[test.method].joint_rules
 
 
-def explained(result: HypothesisResult, options: Options, covariates: Sequence[str]) -> HypothesisResult:
-    """The result with its sentence, and with notes on whatever limits it."""
-    notes = list(result.notes)
+def rule_title(test: HypothesisResult) -> str:
+    if test.combine is not None and is_joint(test):
+        return METHODS[test.method].joint_rules[test.combine].title
+    return _RULES.get(test.combine or "", "")
+
+
+def units_title(among: Among) -> str:
+    """The units that a run's level counts are of."""
+    return "Eligible units" if among == "all" else f"{among.capitalize()} eligible units"
+
+
+def limits_of(result: HypothesisResult, options: Options, covariates: Sequence[str]) -> list[str]:
+    """Notes on whatever limits a result."""
+    notes, method = [], METHODS[result.method]
     for contrast in result.contrasts:
         if contrast.note:
-            left_out = (
-                " It is left out of the combination."
-                if not contrast.eligible_units and result.combine not in (None, "trend", "adaptive")
-                else ""
-            )
-            notes.append(f"{contrast_name(contrast).capitalize()} has p = 1: {contrast.note}.{left_out}")
+            notes.append(f"{contrast_name(contrast).capitalize()} has p = 1: {contrast.note}.")
+            if not contrast.eligible_units and result.combine is not None and not is_joint(result):
+                notes[-1] += " It is left out of the combination."
     if result.smallest_p is not None and result.smallest_p > LEVEL:
-        remedy = "more draws, " * (options.draw_count is not None and options.draw_count < 200)
+        remedy = "more draws, " if options.draw_count is not None and options.draw_count < FEW_DRAWS else ""
         notes.append(
             f"There is too little randomness here for p ever to reach {LEVEL}: with this plan, its draws and these "
             f"outcomes, the smallest possible is {show_p(result.smallest_p)}. Try {remedy}another "
             "--method or a lower --top."
         )
     if fitted := sorted({contrast.fitted_on for contrast in result.contrasts if contrast.fitted_on}):
-        units = f"{fitted[0]:,}" + f" to {fitted[-1]:,}" * (len(fitted) > 1)
+        units = f"{fitted[0]:,} to {fitted[-1]:,}" if len(fitted) > 1 else f"{fitted[0]:,}"
         notes.append(
             f"Outcomes were adjusted for {listed(covariates)}, by a model fitted on {units} units whose outcomes no "
             "redraw could change. A covariate that does not vary among those units adjusts nothing."
@@ -77,17 +69,17 @@ def explained(result: HypothesisResult, options: Options, covariates: Sequence[s
             f"Covariates were not used for {', '.join(unadjusted)}: too few units have outcomes that no redraw could "
             "change, and only those may be fitted on. The outcomes were left as they are."
         )
-    if result.method == "switch" and result.combine == "bonferroni" and options.combine in ("adaptive", "trend"):
+    if result.combine == "bonferroni" and options.combine in method.joint_rules:
         notes.append(
             f"{options.combine} is not defined for {result.statistic}, so Bonferroni's rule joins the contrasts."
         )
-    if result.method == "heuristic":
+    if not method.exact:
         notes.append(
             "This check is a heuristic: it assumes no spillover at any level, and can reject a true grouping too often."
         )
     elif result.approximate:
         notes.append("This p-value is approximate: it treats the design as independent coins.")
-    return result.model_copy(update={"meaning": sentence(result), "notes": tuple(notes)})
+    return notes
 
 
 def contrast_name(contrast: ContrastResult) -> str:
@@ -96,46 +88,13 @@ def contrast_name(contrast: ContrastResult) -> str:
     return f"step {contrast.low} to {contrast.low + 1} against step {contrast.low + 1} to {contrast.high}"
 
 
-def sentence(result: HypothesisResult) -> str:
-    """What the p-value means and does not mean. Among several outcomes, the one that counts is Holm's."""
-    p_value, kind = (result.p_value, "") if result.holm_p_value is None else (result.holm_p_value, "Holm-adjusted ")
-    name, rejected = result.outcome, p_value <= LEVEL
+def sentence(result: HypothesisResult, among: Among, p_value: float, kind: str = "") -> str:
+    """What a test shows and does not show, judged by `p_value`. `kind` says how that was adjusted."""
+    claim = hypothesis_of(result.null).claim(result, among)
     at = f"at the 5% level ({kind}p = {show_p(p_value)})"
-    if result.null == "flat-top":
-        if rejected:
-            return (
-                f"There is evidence {at} that {name} still changes with exposure within the top level, so "
-                "test again with a higher --top."
-            )
-        return (
-            f"There is no evidence {at} that {name} changes with exposure within the top level, which "
-            "does not prove the grouping."
-        )
-    if result.null in ("convex", "concave"):
-        change = "rise" if result.null == "convex" else "fall"
-        if rejected:
-            return (
-                f"There is evidence {at} of diminishing returns: some unit's {change} in {name} at one step "
-                "exceeds some unit's at the next. Straight responses whose slopes differ between units can do that too."
-            )
-        return (
-            f"There is no evidence {at} that the {change} in {name} diminishes from step to step, which "
-            "does not show that it is linear."
-        )
-    verb = "rises" if result.null == "decreasing" else "falls"
-    where = (
-        "at some step"
-        if len(result.contrasts) > 1
-        else f"from level {result.contrasts[0].low} to {result.contrasts[0].high}"
-    )
-    if rejected:
-        return (
-            f"There is evidence {at} that {name} {verb} with exposure {where} for some untreated units, which does "
-            f"not show that it {verb} for all of them{' or at every step' * (len(result.contrasts) > 1)}."
-        )
-    return (
-        f"There is no evidence {at} that {name} {verb} with exposure {where}, which does not show that it never does."
-    )
+    if p_value <= LEVEL:
+        return f"There is evidence {at} {claim.evidence}"
+    return f"There is no evidence {at} {claim.no_evidence}"
 
 
 def show_effect(bounds: StepBounds) -> tuple[str, str]:

@@ -7,10 +7,10 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from analysis.arrays import Floats
 from monospill.reporting.charts import MOST_CONTRASTS, level_axis, level_counts, tested_outcomes
 from monospill.reporting.drawing import BLUE, INK, PALE, RED, Panel, legend_above
-from monospill.reporting.run import Run
+from monospill.reporting.run import ReportedRun
 
 
-def _shares(run: Run, shares: dict[int, float], title: str) -> Panel:
+def _shares(run: ReportedRun, shares: dict[int, float], title: str) -> Panel:
     def draw(axes: Axes) -> None:
         axes.bar(list(shares), list(shares.values()), width=0.5, color=PALE, edgecolor=BLUE)
         axes.set_xlim(-0.6, run.data.top + 0.6)
@@ -20,9 +20,9 @@ def _shares(run: Run, shares: dict[int, float], title: str) -> Panel:
     return Panel(title, "Bar chart. " + " ".join(f"Level {k}: {share:.1%}." for k, share in shares.items()), draw)
 
 
-def _by_level(run: Run, values: Floats, title: str, label: str, whole: bool = False) -> list[Panel]:
+def _by_level(run: ReportedRun, values: Floats, title: str, label: str, whole: bool = False) -> list[Panel]:
     """Boxes from the 25th to the 75th percentile, with whiskers to the 5th and 95th. A 0/1 outcome gets bars."""
-    kept = run.untreated & ~np.isnan(values)
+    kept = run.counted & ~np.isnan(values)
     groups = {int(level): values[kept & (run.levels == level)] for level in np.unique(run.levels[kept])}
     if not groups:
         return []
@@ -59,14 +59,14 @@ def _by_level(run: Run, values: Floats, title: str, label: str, whole: bool = Fa
     return [Panel(title, alt, draw)]
 
 
-def unit_panels(run: Run) -> list[Panel]:
-    exposure = run.setting.experiment.exposure
+def unit_panels(run: ReportedRun) -> list[Panel]:
+    exposure = run.procedure.experiment.exposure
     degree = np.diff(exposure.matrix.indptr)[exposure.row].astype(float)
     label = "Treatable neighbours" if run.data.spec.network else "Treatable units in cluster"
     return [level_counts(run.result), *_by_level(run, degree, "Their degree by level", label, whole=True)]
 
 
-def outcome_panels(run: Run, outcome: str) -> list[Panel]:
+def outcome_panels(run: ReportedRun, outcome: str) -> list[Panel]:
     """The outcome as recorded, less any baseline, and as each contrast tested it."""
     values, baseline = run.data.outcome(outcome)
     panels = _by_level(run, values, "As recorded, by level", "Outcome")

@@ -4,13 +4,17 @@ from typing import Any
 
 import pandas as pd
 
-from monospill.api.result import ContrastResult, HypothesisResult, Result
-from monospill.reporting.sentences import METHODS, RULES, STATISTICS, show_effect, show_p
+from analysis.hypotheses.records import ContrastResult, HypothesisResult
+from analysis.hypotheses.table import hypothesis_of
+from analysis.methods.table import METHODS
+from monospill.inference.records import TestRecord
+from monospill.reporting.sentences import STATISTICS, rule_title, show_effect, show_p
 
-VARYING = {"modules": "Modules that vary", "switch": "Switches that vary", "biclique": "Groups that vary"}
+TextTable = tuple[list[str], list[list[str]]]
+"""A header and rows. The first column is a label and the rest are numbers."""
 
 
-def result_frame(result: Result) -> pd.DataFrame:
+def result_frame(result: TestRecord) -> pd.DataFrame:
     rows: list[dict[str, Any]] = []
     for test in result.results:
         shared = test.model_dump(include={"outcome", "null", "statistic", "method", "combine", "approximate"})
@@ -45,7 +49,7 @@ def result_frame(result: Result) -> pd.DataFrame:
 
 def heading(test: HypothesisResult) -> str:
     statistic = STATISTICS.get(test.statistic, test.statistic)
-    return f"{test.outcome}: {METHODS[test.method]}, {statistic}{', approximate' * test.approximate}"
+    return f"{test.outcome}: {METHODS[test.method].title}, {statistic}{', approximate' if test.approximate else ''}"
 
 
 def contrast_label(contrast: ContrastResult) -> str:
@@ -53,23 +57,30 @@ def contrast_label(contrast: ContrastResult) -> str:
     return f"{low} vs {high}" if high == low + 1 else f"{low}–{low + 1} vs {low + 1}–{high}"
 
 
-def readable_table(test: HypothesisResult) -> tuple[list[str], list[list[str]]]:
-    """The header and the rows of one test, as text. The first column is a label and the rest are numbers."""
+def readable_table(test: HypothesisResult) -> TextTable:
     bounds = next((contrast.bounds for contrast in test.contrasts if contrast.bounds), None)
     bicliques = any(contrast.assignments for contrast in test.contrasts)
     header = ["Levels", "p-value", *(["Effect", f"{100 * bounds.confidence:.6g}% bounds"] if bounds else [])]
-    header += ["Eligible focal", "Active focal", VARYING.get(test.method, "")]
-    header += ["Assignments", "Smallest p"] * bicliques
+    header += ["Eligible focal", "Active focal", METHODS[test.method].varying]
+    if bicliques:
+        header += ["Assignments", "Smallest p"]
     rows = []
     for c in test.contrasts:
         row = [contrast_label(c), show_p(c.p_value), *(show_effect(c.bounds) if c.bounds else ())]
         row += [f"{c.eligible_units:,}", f"{c.focal_units:,}", f"{c.varying:,}"]
-        rows.append(row + [f"{c.assignments or 0:,}", show_p(c.smallest_p)] * bicliques)
+        if bicliques:
+            row += [f"{c.assignments or 0:,}", show_p(c.smallest_p)]
+        rows.append(row)
     if not rows:
-        header, rows = ["Levels", "p-value", "Units"], [["Top level", show_p(test.p_value), f"{test.focal_units:,}"]]
+        header, rows = (
+            ["Levels", "p-value", "Units"],
+            [[hypothesis_of(test.null).place, show_p(test.p_value), f"{test.focal_units:,}"]],
+        )
     elif test.combine:
-        rule = RULES[test.combine].removesuffix("'s rule").removesuffix(" statistic")
-        rows.append(["Combined" if test.null in ("convex", "concave") else f"Combined ({rule})", show_p(test.p_value)])
+        rule = rule_title(test).removesuffix("'s rule").removesuffix(" statistic")
+        # Where a row is a pair of steps, the rule joins those two, and Bonferroni's the rows.
+        pairs = test.contrasts[0].high > test.contrasts[0].low + 1
+        rows.append(["Combined" if pairs else f"Combined ({rule})", show_p(test.p_value)])
     if test.holm_p_value is not None:
         rows.append(["Holm-adjusted", show_p(test.holm_p_value)])
     return header, [row + [""] * (len(header) - len(row)) for row in rows]

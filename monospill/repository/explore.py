@@ -8,14 +8,13 @@ import pandas as pd
 
 from analysis.errors import InputError
 from graphstore.network import StoredNetwork
-from monospill.api.study import Study
+from monospill.inputs.data import StudyData
 from monospill.inputs.wording import quoted, warn
 
 
-def neighbors(study: Study, unit: object, hops: int) -> pd.DataFrame:
+def neighbors(data: StudyData, unit: object, hops: int) -> pd.DataFrame:
     if isinstance(hops, bool) or not isinstance(hops, int | np.integer) or hops < 1:
         raise InputError(f"hops must be a whole number, 1 or more, not {hops!r}.")
-    data = study._data
     if data.spec.network is None or not isinstance(data.network, StoredNetwork):
         raise InputError(f"The study {data.name!r} has clusters and no network, so its units have no neighbours.")
     distance = data.network.hops_from(int(data.positions([unit], "UNIT")[0]), int(hops))
@@ -44,7 +43,7 @@ def frame_of(columns: Sequence[str], rows: list[list[Any]]) -> pd.DataFrame:
     return pd.concat(series, axis=1)
 
 
-def chosen_ids(study: Study, columns: Sequence[str], rows: list[list[Any]]) -> list[str]:
+def chosen_ids(data: StudyData, columns: Sequence[str], rows: list[list[Any]]) -> list[str]:
     """The units that an eligibility query returned, as ids in the study's own order."""
     if len(columns) != 1 and "id" not in columns:
         raise InputError(f"The eligibility query returns {quoted(columns)}. Return the ids alone: RETURN u.id AS id.")
@@ -54,9 +53,9 @@ def chosen_ids(study: Study, columns: Sequence[str], rows: list[list[Any]]) -> l
         raise InputError("The eligibility query chose no unit. Try it with `monospill query`.")
     if not all(isinstance(id, str) for id in ids):
         raise InputError("The eligibility query must return each unit's id, which is text: RETURN u.id AS id.")
-    units = np.unique(study._data.positions(ids, "The eligibility query"))
+    units = np.unique(data.positions(ids, "The eligibility query"))
     warn(
-        f"The eligibility query chose {len(units):,} of {study._data.size:,} units. The test is valid only if the "
+        f"The eligibility query chose {len(units):,} of {data.size:,} units. The test is valid only if the "
         "query looks at no outcome, no treatment and nothing that they affect, and was written before you saw them."
     )
-    return study._data.ids[units].tolist()
+    return data.ids[units].tolist()

@@ -4,13 +4,9 @@ import pandas as pd
 
 from graphstore import Job
 from graphstore.reader import RESULT_FIELDS, Reader
+from monospill.inference.records import for_looks
 
 COLUMNS = ["job", "time", "status", "look", "looks", "run", "version", *RESULT_FIELDS, "adjusted_p_value", "reason"]
-
-
-def adjusted(p_value: float, looks: int) -> float:
-    """Bonferroni's bound over the declared looks, which holds however the looks depend on each other."""
-    return min(1.0, looks * p_value)
 
 
 def history_of(reader: Reader, job: Job) -> pd.DataFrame:
@@ -26,7 +22,7 @@ def history_of(reader: Reader, job: Job) -> pd.DataFrame:
         run = runs[attempt.run]
         for result in run.results:
             rows.append(
-                row | result | {"version": run.version, "adjusted_p_value": adjusted(result["p_value"], job.looks)}
+                row | result | {"version": run.version, "adjusted_p_value": for_looks(result["p_value"], job.looks)}
             )
     frame = pd.DataFrame(rows, columns=COLUMNS).astype({"look": "Int64"})
     return frame.rename(columns={"hypothesis": "null"})

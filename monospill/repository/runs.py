@@ -1,4 +1,4 @@
-"""A `Result` and its `Plan` as the store's records of them, and back."""
+"""A run and its plan as the store's records of them, and back."""
 
 import math
 import secrets
@@ -13,11 +13,12 @@ from analysis.errors import InputError, MonospillError
 from graphstore import PlanGraph, Run, Writer
 from graphstore.reader import Reader
 from graphstore.records import timestamp
-from monospill.api.result import Result, from_record, to_record
-from monospill.api.study import Study
+from monospill.inference.modules import modules_of
 from monospill.inference.options import Options
 from monospill.inference.plan import Plan
-from monospill.inference.planning import modules_of
+from monospill.inference.records import RunRecord
+from monospill.inputs.data import StudyData
+from monospill.runs import from_record, summary_rows, to_record
 
 
 @dataclass(frozen=True)
@@ -29,34 +30,29 @@ class NewRun:
     plan: PlanGraph
 
     @classmethod
-    def of(cls, study: Study, version: str, result: Result) -> "NewRun":
-        if result.study != study.name:
-            raise InputError(f"This result is of the study {result.study!r}, not {study.name!r}.")
-        tests = [
-            {name: getattr(test, name) for name in ("outcome", "statistic", "method", "p_value")}
-            | {"hypothesis": test.null}
-            for test in result.results
-        ]
+    def of(cls, data: StudyData, version: str, result: RunRecord) -> "NewRun":
+        if result.study != data.name:
+            raise InputError(f"This result is of the study {result.study!r}, not {data.name!r}.")
         settings = result.options.to_dict() | {"seed": result.options.seed}
-        run = Run(secrets.token_hex(6), study.name, version, timestamp(), settings, result.version, tests)
-        return cls(run, to_record(result), plan_graph(study, result.options, result.plan))
+        run = Run(secrets.token_hex(6), data.name, version, timestamp(), settings, result.version, summary_rows(result))
+        return cls(run, to_record(result), plan_graph(data, result.options, result.plan))
 
     def put(self, writer: Writer) -> None:
         writer.put_run(self.run, self.record, self.plan)
 
 
-def plan_graph(study: Study, options: Options, plan: Plan) -> PlanGraph:
+def plan_graph(data: StudyData, options: Options, plan: Plan) -> PlanGraph:
     def rows(kind: str, groups: Sequence[Sequence[str]], contrast: Any = -1, number: Any = -1) -> pd.DataFrame:
         """A row for each unit of each group. `contrast` and `number` have a value for each group, or one for all."""
         sizes = np.array([len(group) for group in groups], dtype=np.intp)
-        units = study._data.positions([id for group in groups for id in group], "The plan")
+        units = data.positions([id for group in groups for id in group], "The plan")
         contrast, number = (np.repeat(np.broadcast_to(values, len(groups)), sizes) for values in (contrast, number))
         return pd.DataFrame({"kind": kind, "contrast": contrast, "number": number, "unit": units})
 
     focal, parts, communities = plan.focal or (), plan.parts or (), plan.communities or ()
     in_parts = rows("part", parts, np.arange(len(parts)))
     in_communities = rows("community", communities, number=np.arange(len(communities)))
-    part = np.full(study._data.size, -1)
+    part = np.full(data.size, -1)
     part[in_parts["unit"]] = in_parts["contrast"]
     in_communities["contrast"] = part[in_communities["unit"]]
     members = [
@@ -64,16 +60,16 @@ def plan_graph(study: Study, options: Options, plan: Plan) -> PlanGraph:
         rows("switch", [plan.switches or ()]),
         in_parts,
         in_communities,
-        *(rows("module", found, k, np.arange(len(found))) for k, found in enumerate(modules_of(study, plan, options))),
+        *(rows("module", found, k, np.arange(len(found))) for k, found in enumerate(modules_of(data, plan, options))),
     ]
     return PlanGraph(plan.method, plan.to_dict(), pd.concat(members, ignore_index=True).drop_duplicates())
 
 
-def read_result(reader: Reader, run: Run) -> Result:
+def read_result(reader: Reader, run: Run) -> RunRecord:
     return from_record(reader.record(run.id), Plan.from_dict(reader.plan_document(run.plan)), run.id)
 
 
-def require_same(run: Run, stored: Result, again: Result) -> None:
+def require_same(run: Run, stored: RunRecord, again: RunRecord) -> None:
     """Numbers must agree to the rounding that differs between processors. Wording may change between releases."""
     before, after = (dict(_numbers(result.to_dict()["results"], "results")) for result in (stored, again))
     for place, value in before.items():

@@ -1,10 +1,9 @@
-"""A `Study` as the store's record of it, and back."""
+"""A study as the store's record of it, and back."""
 
 import numpy as np
 
 from analysis.errors import InputError
 from graphstore import StudyContent
-from monospill.api.study import Study
 from monospill.inputs.data import StudyData
 from monospill.inputs.spec import StudySpec
 
@@ -16,8 +15,7 @@ _ROLES = {
 }
 
 
-def content_of(study: Study) -> StudyContent:
-    data = study._data
+def content_of(data: StudyData) -> StudyContent:
     if data.has_functions:
         raise InputError(
             f"The study {data.name!r} has a Python function for its design or exposure, which cannot be stored. "
@@ -37,9 +35,9 @@ def content_of(study: Study) -> StudyContent:
     )
 
 
-def study_of(content: StudyContent) -> Study:
+def study_of(content: StudyContent) -> StudyData:
     assignments = None
     if content.assignments is not None:
         assignments = np.frombuffer(content.assignments, dtype=np.uint8).reshape(-1, (len(content.ids) + 7) // 8)
     spec = StudySpec.model_validate(content.spec)
-    return Study(StudyData.assemble(content.name, spec, content.table, content.rows, content.network, assignments))
+    return StudyData.assemble(content.name, spec, content.table, content.rows, content.network, assignments)

@@ -6,12 +6,12 @@ import pytest
 import monospill
 from monospill.reporting.methods import methods_paragraph
 from monospill.reporting.reproducing import steps
-from monospill.reporting.run import Run
+from monospill.reporting.run import reported
 from tests.reporting.pages import pairs, result_of, table, town
 
 
 def paragraph(study, **options):
-    return methods_paragraph(Run.of(result_of(study, **options), study))
+    return methods_paragraph(reported(result_of(study, **options), study._data))
 
 
 def check(text, said, unsaid):
@@ -88,7 +88,7 @@ def test_covariates_that_could_not_be_used_are_not_claimed():
 def test_the_python_steps_repeat_the_result(here, options):
     study = town()
     result = result_of(study, **options)
-    keep, call = (step.code for step in steps(Run.of(result, study)))
+    keep, call = (step.code for step in steps(reported(result, study._data)))
     names = {"monospill": monospill, "study": study, "result": result, "log": np.log}
     exec(keep, names)
     assert eval(call, names).results == result.results

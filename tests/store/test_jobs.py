@@ -128,14 +128,14 @@ def test_a_lease_on_another_host_is_honoured_until_it_runs_out(repository, town)
 
 def during_the_test(monkeypatch, action):
     """Do something once, in the middle of the next job's test."""
-    real = runner.run_test
+    real = runner.make_run
 
     def run_test(*arguments):
-        monkeypatch.setattr(runner, "run_test", real)
+        monkeypatch.setattr(runner, "make_run", real)
         action()
         return real(*arguments)
 
-    monkeypatch.setattr(runner, "run_test", run_test)
+    monkeypatch.setattr(runner, "make_run", run_test)
 
 
 def test_a_stalled_runner_cannot_store_a_second_run(repository, town, monkeypatch):
@@ -146,7 +146,7 @@ def test_a_stalled_runner_cannot_store_a_second_run(repository, town, monkeypatc
         assert statuses(repository.jobs.run()) == [("town", "tested")]
 
     during_the_test(monkeypatch, take_over)
-    assert statuses(Jobs(repository, lease_seconds=3600).run(now=True)) == [("town", "lost")]
+    assert statuses(Jobs(repository._catalogue, lease_seconds=3600).run(now=True)) == [("town", "lost")]
     assert len(repository.runs()) == 1
 
 
@@ -161,7 +161,7 @@ def test_a_long_test_renews_its_lease(repository, town, monkeypatch):
             time.sleep(0.1)
 
     during_the_test(monkeypatch, outlast_two_renewals)
-    assert statuses(Jobs(repository, lease_seconds=0.9).run(now=True)) == [("town", "tested")]
+    assert statuses(Jobs(repository._catalogue, lease_seconds=0.9).run(now=True)) == [("town", "tested")]
 
 
 def test_an_interrupted_runner_gives_its_job_back(repository, town, monkeypatch):

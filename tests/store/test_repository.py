@@ -12,8 +12,8 @@ import pytest
 
 import monospill
 from monospill import InputError, MonospillError, MonospillWarning, Repository, Study, read_study
-from monospill.api.result import to_record
-from monospill.inference.planning import candidate_modules, modules_of
+from monospill.inference.modules import candidate_modules, modules_of
+from monospill.runs import to_record
 from tests.store.contents import census
 from tests.store.towns import numbers, write_town
 
@@ -181,7 +181,7 @@ def test_the_documented_recipes_give_right_answers(repository, town, tmp_path):
     assert dict(treated.values) == exposed[exposed > 0].to_dict()
     assert focal.values.tolist() == [[k, id] for k, ids in enumerate(modules.plan.focal) for id in sorted(ids)]
     assert module_sizes["units"].tolist() == [
-        len(ids) for found in modules_of(study, modules.plan, modules.options) for ids in found
+        len(ids) for found in modules_of(study._data, modules.plan, modules.options) for ids in found
     ]
     assert communities["units"].tolist() == [len(ids) for ids in biclique.plan.communities] != []
     for contrast, ids in zip(communities["contrast"], biclique.plan.communities, strict=True):
@@ -192,7 +192,7 @@ def test_the_documented_recipes_give_right_answers(repository, town, tmp_path):
     assert shared["study"].tolist() == ["other", "town"]
     assert looks.values.tolist() == [["other", 1, looked.p_value, min(1, 2 * looked.p_value)]]
     assert set(eligible["id"]) == set(degree.index[degree <= 4])
-    pd.testing.assert_frame_equal(repository.modules("town"), candidate_modules(study))
+    pd.testing.assert_frame_equal(repository.modules("town"), candidate_modules(study._data))
 
 
 def test_an_eligibility_query_is_stored_as_its_ids(repository, town):

@@ -1,42 +1,32 @@
 """The public face of the store."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
-from weakref import WeakKeyDictionary
+from typing import Any, Self
 
 import pandas as pd
 
 from analysis.errors import InputError
-from graphstore import Store, Version, Writer, guard
-from graphstore.content import Hashed
+from graphstore import Store, Version
 from graphstore.reader import Reader
-from monospill.api.result import Result
+from monospill.api.result import Result, data_of, public
 from monospill.api.study import Study, read_study
+from monospill.inference.keywords import with_options
+from monospill.inference.modules import candidate_modules
 from monospill.inference.options import Options
+from monospill.inference.parallel import Workers
 from monospill.inference.plan import Plan
-from monospill.inference.planning import candidate_modules
-from monospill.inference.testing import run_test
+from monospill.inputs.data import StudyData
+from monospill.jobs import Jobs
 from monospill.repository import explore
+from monospill.repository.catalogue import QUERY_TIMEOUT, Catalogue
 from monospill.repository.history import history_of
 from monospill.repository.runs import NewRun, read_result, require_same
-from monospill.repository.studies import content_of, study_of
-
-if TYPE_CHECKING:
-    from monospill.jobs import Jobs
+from monospill.runs import make_run, with_look
 
 DEFAULT_STORE = ".monospill"
-QUERY_TIMEOUT = 60.0
-
-
-class Loaded(NamedTuple):
-    name: str
-    units: int
-    edges: int
-    version: str
-    new: bool
 
 
 class Repository:
@@ -49,7 +39,7 @@ class Repository:
 
     def __init__(self, address: str | os.PathLike[str] | None = None) -> None:
         self._store = Store(address or os.environ.get("MONOSPILL_STORE") or DEFAULT_STORE)
-        self._versions: WeakKeyDictionary[Study, str] = WeakKeyDictionary()
+        self._catalogue = Catalogue(self._store)
 
     @property
     def address(self) -> str:
@@ -57,29 +47,18 @@ class Repository:
         return self._store.address
 
     @property
-    def jobs(self) -> "Jobs":
+    def jobs(self) -> Jobs:
         """Scheduled reanalysis: `add`, `to_frame`, `history`, `run`, `watch` and `remove`."""
-        from monospill.jobs import Jobs
-
-        return Jobs(self)
+        return Jobs(self._catalogue)
 
     def load(self, study: Study | str | os.PathLike[str]) -> Study:
         """Store a study or a study file as its current version, and return it as the store has it."""
         study = study if isinstance(study, Study) else read_study(study)
-        version = self._put(study).version
-        content = self._store.read(lambda reader: reader.content(reader.version(study.name, version)))
-        # Another process may have loaded the same content in another order since.
-        return self._remembered(study_of(replace(content, rows=study._data.rows)), version)
+        return Study(self._catalogue.load(study._data))
 
     def study(self, name: str, version: str | None = None) -> Study:
         """A stored study, at its current version or at the one whose id starts with `version`."""
-
-        def read(reader: Reader) -> Any:
-            found = reader.version(name, version)
-            return reader.content(found), found.id
-
-        content, id = self._store.read(read)
-        return self._remembered(study_of(content), id)
+        return Study(self._catalogue.study(name, version))
 
     def studies(self) -> pd.DataFrame:
         """A row for each study, at its current version."""
@@ -93,6 +72,7 @@ class Repository:
         """Remove a study with all its versions, plans, runs and jobs."""
         self._store.remove(name)
 
+    @with_options(Options.model_fields, eligible_query=True)
     def test(
         self,
         study: Study | str,
@@ -103,13 +83,14 @@ class Repository:
         **options: Any,
     ) -> Result:
         """`monotone_test`, stored as a run. It also takes `eligible_query`: see `eligible`."""
-        study = self._stored(study)
-        result = run_test(study, Options(**self._resolved(study, options)), plan, workers, scheduler)
-        return replace(result, run=self.save_run(study, result))
+        data = self._stored(study)
+        chosen = Options(**self._catalogue.resolved(data, options))
+        result = public(make_run(data, chosen, plan, Workers(workers, scheduler)))
+        return replace(result, run=self.save_run(Study(data), result))
 
     def save_run(self, study: Study, result: Result) -> str:
         """Store the result of a test of this study, with its plan, and return the run's id."""
-        run = NewRun.of(study, self._version_of(study), result)
+        run = NewRun.of(data_of(study), self._catalogue.version_of(data_of(study)), result)
         self._store.write(run.put)
         return run.run.id
 
@@ -125,7 +106,11 @@ class Repository:
 
     def result(self, run: str) -> Result:
         """A stored run, as it was."""
-        return self._store.read(lambda reader: read_result(reader, reader.run(run)))
+        record = self._store.read(lambda reader: read_result(reader, reader.run(run)))
+        if record.looks is None and (history := self.job_history(run)) is not None:
+            this = history[history["run"] == record.run].iloc[0]
+            record = with_look(record, int(this["look"]), int(this["looks"]))
+        return public(record)
 
     def study_of(self, run: str) -> Study:
         """The version of the study that a run tested."""
@@ -146,9 +131,10 @@ class Repository:
         found = self._store.read(lambda reader: reader.run(run))
         stored = self.result(found.id)
         stored.options.require_code()
-        again = run_test(self.study(found.study, found.version), stored.options, stored.plan, workers, scheduler)
+        data = self._catalogue.study(found.study, found.version)
+        again = make_run(data, stored.options, stored.plan, Workers(workers, scheduler))
         require_same(found, stored, again)
-        return replace(again, run=found.id)
+        return public(with_look(replace(again, run=found.id), stored.look, stored.looks))
 
     def query(
         self, cypher: str, parameters: Mapping[str, Any] | None = None, timeout: float = QUERY_TIMEOUT
@@ -167,10 +153,7 @@ class Repository:
 
         The query must not look at outcomes or treatments, and a warning says so.
         """
-        study = self._stored(study)
-        known = {"study": study.name, "version": self._version_of(study)}
-        used = {name: known[name] for name in guard.check(cypher).parameters & known.keys()}
-        return explore.chosen_ids(study, *self._store.query(cypher, used | dict(parameters or {}), timeout))
+        return self._catalogue.eligible(self._stored(study), cypher, parameters, timeout)
 
     def neighbors(self, study: Study | str, unit: object, hops: int = 1) -> pd.DataFrame:
         """A unit and those within `hops` links that it is exposed to, with their treatments and levels."""
@@ -208,33 +191,10 @@ class Repository:
     def __repr__(self) -> str:
         return f"Repository({self.address!r})"
 
-    def _put(self, study: Study, only_if: Callable[[Writer], bool] = lambda _: True) -> Loaded:
-        """Store a study without reading it back, if the store is still in a state that `only_if` accepts."""
-        hashed = Hashed.of(content_of(study))
-        new = self._store.write(lambda writer: only_if(writer) and writer.put_version(hashed))
-        return Loaded(study.name, hashed.links.size, hashed.links.link_count, hashed.version, new)
-
-    def _remembered(self, study: Study, version: str) -> Study:
-        self._versions[study] = version
-        return study
-
-    def _stored(self, study: Study | str) -> Study:
+    def _stored(self, study: Study | str) -> StudyData:
         if isinstance(study, str):
-            return self.study(study)
-        return study if isinstance(study, Study) and study in self._versions else self.load(study)
-
-    def _version_of(self, study: Study) -> str:
-        """Only a study that this repository returned is known. Any other, even one made from it, is loaded."""
-        return self._versions.get(study) or self._put(study).version
-
-    def _resolved(self, study: Study, options: dict[str, Any]) -> dict[str, Any]:
-        """A test's options, with any eligibility query resolved to ids so that the run can be reproduced."""
-        options = dict(options)
-        if (cypher := options.pop("eligible_query", None)) is not None:
-            if options.get("eligible") is not None:
-                raise InputError("Give eligible or eligible_query, not both.")
-            options["eligible"] = self.eligible(study, cypher)
-        return options
+            return self._catalogue.study(study)
+        return self._catalogue.stored(study._data) if isinstance(study, Study) else self.load(study)._data
 
 
 def _versions_frame(versions: list[Version]) -> pd.DataFrame:

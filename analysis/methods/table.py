@@ -1,0 +1,30 @@
+"""Every method, by name."""
+
+from analysis.methods.base import Method
+from analysis.methods.biclique.method import BicliqueMethod
+from analysis.methods.heuristic.method import HeuristicMethod
+from analysis.methods.modules.method import ModuleMethod
+from analysis.methods.switch.method import SwitchMethod
+
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        ModuleMethod(),
+        BicliqueMethod(),
+        SwitchMethod(),
+        HeuristicMethod(),
+    )
+}
+
+
+def selectable() -> list[Method]:
+    """The methods that a user can ask for by name."""
+    return [method for method in METHODS.values() if method.selectable]
+
+
+def rule_names() -> list[str]:
+    return list(dict.fromkeys(rule for method in selectable() for rule in method.rules))
+
+
+def aggregate_names() -> list[str]:
+    return list(dict.fromkeys(name for method in selectable() for name in method.aggregates))
