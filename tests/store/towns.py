@@ -37,4 +37,4 @@ def write_town(folder, name="town", size=300, seed=0, wave=0):
 
 
 def numbers(result):
-    return result.to_dict()["results"]
+    return [test | {"meaning": None} for test in result.to_dict()["results"]]
