@@ -6,6 +6,8 @@ import numpy as np
 
 from analysis.designs import Bernoulli, Complete, Matrix
 from analysis.experiment import Experiment
+from analysis.exposure.levels import count_exposure
+from analysis.exposure.network import Network
 from analysis.randomization.comparison import Question
 from analysis.randomization.outcomes import Adjustment, LinearModel, Outcome
 from analysis.randomization.request import Request
@@ -84,3 +86,23 @@ def _with_always_treated(case):
 def with_gaps(tables, seed):
     """Each table lacks other units, and some only when they are treated or only when they are not."""
     return np.where(np.random.default_rng(seed).random((*tables.shape[:3], 1)) < 0.2, np.nan, tables)
+
+
+def on_links(pairs, design, top=3, eligible=None):
+    pairs = np.unique(np.sort(pairs, axis=1), axis=0)
+    network = Network(design.size, *pairs[pairs[:, 0] < pairs[:, 1]].T)
+    exposure = count_exposure(network.neighbourhoods(design.treatable), range(1, top + 1))
+    return Experiment(design, exposure, np.ones(design.size, dtype=bool) if eligible is None else eligible)
+
+
+def lattice(side):
+    cell = np.arange(side**2).reshape(side, side)
+    return np.concatenate([np.column_stack([cell.ravel(), np.roll(cell, 1, axis).ravel()]) for axis in (0, 1)])
+
+
+def with_hotspots(hotspots, size):
+    """A few treatable units, and many others that each neighbour about two of them."""
+    rng = np.random.default_rng(0)
+    chance = np.where(np.arange(size) < hotspots, rng.uniform(0.2, 0.6, size), 0)
+    pairs = np.column_stack([rng.integers(hotspots, size=2 * size), rng.integers(hotspots, size, size=2 * size)])
+    return on_links(pairs, Bernoulli(chance))

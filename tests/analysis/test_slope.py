@@ -8,9 +8,6 @@ import pytest
 from analysis.arrays import mask_of
 from analysis.designs import Bernoulli, Complete, Function, Matrix
 from analysis.errors import InputError
-from analysis.experiment import Experiment
-from analysis.exposure.levels import count_exposure
-from analysis.exposure.network import Network
 from analysis.methods.switch.candidates import SwitchCandidates
 from analysis.methods.switch.slope import slope_test
 from analysis.methods.switch.slope_plan import RandomSwitchPlans, network_plan, slope_plan
@@ -18,22 +15,10 @@ from analysis.methods.switch.slope_reference import redrawn_reference
 from analysis.randomization.comparison import Question
 from analysis.randomization.outcomes import Outcome
 from analysis.randomization.request import Request
-from tests.listed import listed, with_gaps
+from tests.listed import lattice, listed, on_links, with_gaps, with_hotspots
 
 pytestmark = pytest.mark.filterwarnings("ignore::monospill.MonospillWarning")
 RISES = Question(0)
-
-
-def on_links(pairs, design, top=3, eligible=None):
-    pairs = np.unique(np.sort(pairs, axis=1), axis=0)
-    network = Network(design.size, *pairs[pairs[:, 0] < pairs[:, 1]].T)
-    exposure = count_exposure(network.neighbourhoods(design.treatable), range(1, top + 1))
-    return Experiment(design, exposure, np.ones(design.size, dtype=bool) if eligible is None else eligible)
-
-
-def lattice(side):
-    cell = np.arange(side**2).reshape(side, side)
-    return np.concatenate([np.column_stack([cell.ravel(), np.roll(cell, 1, axis).ravel()]) for axis in (0, 1)])
 
 
 def plain_p(case, pool, masses, z, y, focal, still):
@@ -102,10 +87,7 @@ def test_the_curve_is_the_running_largest_p_of_shifted_outcomes():
 
 @pytest.fixture(scope="module")
 def hotspots():
-    rng = np.random.default_rng(0)
-    chance = np.where(np.arange(900) < 80, rng.uniform(0.2, 0.6, 900), 0)
-    pairs = np.column_stack([rng.integers(80, size=1400), rng.integers(80, 900, size=1400)])
-    experiment = on_links(pairs, Bernoulli(chance))
+    experiment, rng = with_hotspots(80, 900), np.random.default_rng(1)
     z = experiment.design.draw(rng, 1)[0]
     return experiment, z, rng.normal(size=900)
 

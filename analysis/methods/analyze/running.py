@@ -24,7 +24,7 @@ from analysis.randomization.aggregate import ruger, ruger_lower_bound, stopping_
 from analysis.randomization.comparison import Question
 from analysis.randomization.outcomes import Adjustment, Outcome
 from analysis.randomization.request import ContrastFinding, Request
-from analysis.randomization.tally import Answer
+from analysis.randomization.tally import Answer, ShiftCurve
 
 TREND = -1
 """The trend's number among the parts. A step's is its low level."""
@@ -171,7 +171,8 @@ class _Tests:
         rises, falls = answers
         bounds = None
         if rises.curve and falls.curve:
-            bounds = step_bounds(rises.curve, falls.curve, 1 - self.counts.alpha / self.parts[TREND].multiplier)
+            up, down = (curve if len(curve.breaks) else ShiftCurve.flat() for curve in (rises.curve, falls.curve))
+            bounds = step_bounds(up, down, 1 - self.counts.alpha / self.parts[TREND].multiplier)
         picture = (None, None) if plan else (rises.observed, rises.null_sample)
         return _Reading(TREND, number, _p_values(answers), (units,), self._fitted(fitted_on), bounds, *picture)
 

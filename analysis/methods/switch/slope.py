@@ -127,7 +127,8 @@ def shift_curve(lead: Floats, fall: Floats, mass: Floats) -> ShiftCurve:
     breaks, steps = lead[changes] / fall[changes], (np.sign(fall) * mass)[changes]
     order = np.lexsort((-steps, breaks))
     p_values = np.maximum.accumulate(np.append(always, always + np.cumsum(steps[order]))) / mass.sum()
-    rises = np.diff(p_values) > 0
+    if not (rises := np.diff(p_values) > 0).any():
+        return ShiftCurve.flat()
     return ShiftCurve(breaks[order][rises], np.minimum(np.append(p_values[0], p_values[1:][rises]), 1))
 
 
