@@ -71,12 +71,13 @@ class Function(_Supplied):
         return Matrix(np.stack([np.packbits(self._draw(rng)) for _ in range(count)]), self.size)
 
     @cached_property
-    def _pilot(self) -> Matrix:
+    def pilot(self) -> Matrix:
+        """A fixed sample, for what need not be exact."""
         return self.sample(stream(0, Purpose.PILOT), MARGINAL_DRAWS)
 
     def probabilities(self) -> Floats:
         """Estimated from a fixed sample."""
-        return self._pilot.probabilities()
+        return self.pilot.probabilities()
 
     def draw(self, rng: np.random.Generator, count: int, units: Ints | None = None) -> Bools:
         return self.sample(rng, count).assignments(np.arange(count), units)

@@ -40,7 +40,7 @@ class Redraws:
                 ever, always = ever | np.packbits(z), always & np.packbits(z)
             treatable, self.random = np.unpackbits([ever, ever & ~always], axis=1, count=design.size).view(bool)
             exposure = exposure.restricted(treatable)
-        self.design, self.exposure = design, exposure
+        self.design, self.exposure, self.treatable = design, exposure, treatable
         self._always = treatable & ~self.random
         self._columns = distinct(design.together[self.random], len(design.representative))
         self._units = design.representative[self._columns]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.arrays import Bools, Floats, Ints, first_seen, renumber
-from analysis.designs import Matrix
+from analysis.designs import Function, Matrix
 from analysis.experiment import Experiment
 from analysis.exposure.chances import joint_chances
 from analysis.exposure.redraws import Redraws
@@ -37,12 +37,12 @@ def pairwise_information(experiment: Experiment, z: Bools | None = None) -> Info
     design = experiment.design
     if isinstance(design, Matrix) and z is not None:
         design = _pooled(design, z)
-    redraws = Redraws(design, experiment.exposure)
+    redraws = Redraws(design.pilot if isinstance(design, Function) else design, experiment.exposure)
     units = np.flatnonzero(experiment.eligible & redraws.moving[redraws.exposure.row])
     if not len(units):
         return Information(0.0, np.zeros(experiment.top), 1.0, np.ones(experiment.top))
     states = experiment.in_state(np.array([False, True]))
-    chances = joint_chances(redraws, units, WORK)[states].reshape(-1, experiment.top + 1)
+    chances = joint_chances(redraws, units, WORK).table[states].reshape(-1, experiment.top + 1)
     present, levels = chances.sum(axis=1), np.arange(experiment.top + 1)
     spread = np.maximum(present * (chances @ levels**2) - (chances @ levels) ** 2, 0)
     trend = _equivalent(spread.sum(), (present * spread).sum())

@@ -1,0 +1,1 @@
+"""Each step's average effect, with an approximate interval."""

@@ -1,0 +1,1 @@
+"""The exact check that units beyond the stated neighbours have no effect."""
