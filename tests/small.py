@@ -83,17 +83,19 @@ def exposed(design, kind, weights, z):
     return exposure, (value[:, :, None] >= np.array(cuts) - 1e-9).sum(axis=2)
 
 
-def small(seed, kind="bernoulli", exposure="count", n=None):
-    """One of `tiny.DESIGNS`."""
+def small(seed, kind="bernoulli", exposure="count", n=None, always=()):
+    """One of `tiny.DESIGNS`. The units in `always`, which the design would never treat, are always treated."""
     rng = np.random.default_rng(seed)
     n = n or (9 if "saturation" in kind else 24)
     columns, keys, support, _ = listed_design(kind, n, rng)
     cluster = columns["group"] if "cluster" in keys else None
+    support, always = {on | frozenset(always): mass for on, mass in support.items()}, np.isin(range(n), always)
     if keys["kind"] == "bernoulli":
-        design = Bernoulli(columns["p"], cluster)
+        design = Bernoulli(np.where(always, 1, columns["p"]), cluster)
     elif keys["kind"] == "complete":
         first = np.unique(columns["block"], return_index=True)[1]
-        design = Complete(columns["block"], columns["treated"][first], cluster)
+        block, treated = np.where(always, len(first), columns["block"]), [*columns["treated"][first], always.sum()]
+        design = Complete(block, treated, cluster)
     else:
         design = Saturation(cluster, keys["shares"], keys.get("probabilities"), keys.get("clusters"))
     z = np.array([np.isin(range(n), list(on)) for on in support])
@@ -147,6 +149,13 @@ def null_tables(case, seed, missing=False):
     other = np.array([among == "treated", among == "untreated"])[:, None, None] * 5 * np.arange(shape[2])
     lost = np.where(missing & (rng.random((*shape[:2], 1)) < 0.2), np.nan, 0)
     return [equal + other + lost, uneven + other + lost]
+
+
+def listed_p(case, test, tables, **more):
+    """Assignments × every p-value that `test(experiment, request)` gives."""
+    found = (test(case.observing(number), case.request(number, tables, **more)) for number in range(len(case.z)))
+    answers = ([findings.joint, *(contrast.answers for contrast in findings.contrasts)] for findings in found)
+    return np.array([[answer.p_value for part in parts for answer in part.values()] for parts in answers])
 
 
 def plain_differences(case, number, y, contrast=None, covariates=None):
