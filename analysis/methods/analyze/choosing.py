@@ -57,19 +57,28 @@ def choose(
         return Choices(seed, choice, _weighted([choice] * experiment.top, list(reach)))
 
     candidates = SwitchCandidates(experiment)
-    searches = [partial(_search, candidates, goal, seed) for goal in goals]
+    large = candidates.exposes.nnz > LARGE
+    # How ties fall can move a plan's scores a little, so plans are compared at a fixed seed. A large network's
+    # scores are steady, and its search is too slow to repeat.
+    scored_at = seed if large or not candidates.tied else 0
+    searches = [partial(_search, candidates, goal, scored_at) for goal in goals]
     work: list[Callable[[Advance], Any]] = [*searches, partial(_score, experiment)]
-    *plans, pairwise = run_all(work, run_tasks, part_of(advance, 0.7))
-    count = PLANS if candidates.exposes.nnz <= LARGE else PLANS_IF_LARGE
+    *plans, pairwise = run_all(work, run_tasks, part_of(advance, 0.6))
+    count = PLANS_IF_LARGE if large else PLANS
     rivals = [(pairwise.trend, pairwise.smallest_trend_p), *zip(pairwise.steps, pairwise.smallest_step_p, strict=True)]
     better = [_better(goals[i], plan, *rivals[i], count) for i, plan in enumerate(plans)]
     choices, reaches = [choice for choice, _ in better], [reach for _, reach in better]
 
-    families = {i: RandomSwitchPlans(candidates, goals[i], seed) for i, c in enumerate(choices) if len(c.plans) > 1}
-    tasks = [partial(_random_plan, family, number) for family in families.values() for number in range(count)]
-    drawn = run_all(tasks, run_tasks, part_of(advance, 0.3))
-    for place, i in enumerate(families):
-        choices[i] = replace(choices[i], plans=tuple(drawn[place * count : (place + 1) * count]))
+    wanted: dict[int, list[Callable[[Advance], Ints]]] = {}
+    for i, choice in enumerate(choices):
+        if len(choice.plans) > 1:
+            family = RandomSwitchPlans(candidates, goals[i], seed)
+            wanted[i] = [partial(_random_plan, family, number) for number in range(count)]
+        elif choice.plans and scored_at != seed:
+            wanted[i] = [partial(_own_plan, candidates, goals[i], seed)]
+    made = iter(run_all([task for tasks in wanted.values() for task in tasks], run_tasks, part_of(advance, 0.4)))
+    for i, tasks in wanted.items():
+        choices[i] = replace(choices[i], plans=tuple(next(made) for _ in tasks))
     return Choices(seed, choices[0], _weighted(choices[1:], reaches[1:]))
 
 
@@ -124,11 +133,12 @@ def _weighted(steps: list[Choice], reaches: list[float]) -> tuple[Choice, ...]:
 
 def _search(candidates: SwitchCandidates, goal: Goal, seed: int, advance: Advance) -> NetworkPlan:
     plan = network_plan(candidates, goal, seed)
-    if plan.arbitrary > MOST_ARBITRARY / 3 and seed:
-        # How ties fall can move such a plan's scores, and no choice may turn on the seed.
-        plan = replace(network_plan(candidates, goal, 0), switches=plan.switches)
     advance(1.0)
     return plan
+
+
+def _own_plan(candidates: SwitchCandidates, goal: Goal, seed: int, advance: Advance) -> Ints:
+    return np.flatnonzero(_search(candidates, goal, seed, advance).switches)
 
 
 def _score(experiment: Experiment, advance: Advance) -> Information:

@@ -97,6 +97,11 @@ class SwitchCandidates:
         """Equal for candidates that the network and the design do not tell apart."""
         return self._colours[: self.count]
 
+    @property
+    def tied(self) -> bool:
+        """Whether a seed has anything to decide."""
+        return len(np.unique(self.colours)) < self.count
+
     def order(self, rng: np.random.Generator) -> Ints:
         """The candidates in order of colour. `rng` decides only among those of one colour."""
         return np.lexsort((break_ties(self._graph, self._colours, rng)[: self.count], self.colours))
