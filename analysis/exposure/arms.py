@@ -61,5 +61,5 @@ def require_moved_by_treatments(exposure: Exposure, what: str) -> None:
     if isinstance(exposure, ArmExposure):
         raise InputError(
             f"The exposure is the share that each cluster drew, and {what} never redraws the arms, so no unit's "
-            "level could change. Use the pairwise test, which redraws both stages."
+            "level could change. Use the method pairwise, which redraws both stages."
         )

@@ -4,6 +4,7 @@ from analysis.methods.base import Method
 from analysis.methods.biclique.method import BicliqueMethod
 from analysis.methods.heuristic.method import HeuristicMethod
 from analysis.methods.modules.method import ModuleMethod
+from analysis.methods.pairwise.method import PairwiseMethod
 from analysis.methods.switch.method import SwitchMethod
 
 METHODS: dict[str, Method] = {
@@ -12,6 +13,7 @@ METHODS: dict[str, Method] = {
         ModuleMethod(),
         BicliqueMethod(),
         SwitchMethod(),
+        PairwiseMethod(),
         HeuristicMethod(),
     )
 }

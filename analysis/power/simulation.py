@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.arrays import Bools, Floats
-from analysis.designs import Matrix
+from analysis.designs import Matrix, TwoStage
 from analysis.experiment import Experiment
 from analysis.methods.base import Procedure
 from analysis.power.processes import Scenario
@@ -42,7 +42,7 @@ class Simulation:
         """
         rng = stream(self.seed, Purpose.REPLICATION, number)
         z, assumed = self._assignment(rng)
-        level = self.truth.exposure.levels(z)
+        level = (assumed if isinstance(assumed.design, TwoStage) else self.truth).exposure.levels(z)
         baseline = np.maximum(rng.gamma(*self.gamma, len(z)), np.finfo(float).tiny)
         errors, (outcome_seed, test_seed) = rng.standard_normal(len(z)), rng.integers(2**62, size=2).tolist()
         values = np.array([scenario.outcomes(z, level, baseline, errors, outcome_seed) for scenario in self.scenarios])
@@ -68,6 +68,8 @@ class Simulation:
     def _assignment(self, rng: np.random.Generator) -> tuple[Bools, Experiment]:
         """An assignment, and the experiment that its tests assume."""
         design, assumed = self.truth.design, self.procedures[0].experiment
+        if isinstance(assumed.design, TwoStage):
+            return assumed.drawn(rng)
         if not isinstance(design, Matrix) or assumed.design is not design:
             return design.draw(rng, 1)[0], assumed
         # One of the supplied assignments plays the observed one, and the others are the sample.

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.arrays import Ints
-from analysis.designs import Design, Matrix
+from analysis.designs import Design, Matrix, TwoStage
 from analysis.errors import InputError
+from analysis.exposure.arms import require_moved_by_treatments
 from analysis.methods.base import (
     PAPER,
     SPLIT_RULES,
@@ -36,7 +37,7 @@ class BicliqueMethod(Method):
     """A biclique keeps only a few of its draws."""
 
     def is_default(self, design: Design) -> bool:
-        return True
+        return not isinstance(design, TwoStage)
 
     def cannot_split(self, design: Design, keys: Sequence[str] | None) -> str | None:
         if not design.conditional:
@@ -44,9 +45,11 @@ class BicliqueMethod(Method):
         return "The plan has no parts" if keys is not None and "parts" not in keys else None
 
     def plan(self, procedure: Procedure, seed: int, splitter: Splitter) -> Planned:
+        require_moved_by_treatments(procedure.experiment.exposure, f"the {self.title}")
         return splitter(procedure) if procedure.split else Planned()
 
     def run(self, procedure: Procedure, request: Request) -> Findings:
+        require_moved_by_treatments(procedure.experiment.exposure, f"the {self.title}")
         return biclique_test(procedure.experiment, _part(procedure), request)
 
     def check(self, procedure: Procedure, ids: Sequence[str]) -> list[str]:

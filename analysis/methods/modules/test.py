@@ -10,6 +10,7 @@ from analysis.arrays import Bools, Ints, keep_columns, renumber
 from analysis.designs import Factors
 from analysis.errors import InputError
 from analysis.experiment import Experiment
+from analysis.exposure.arms import require_moved_by_treatments
 from analysis.methods.modules.reference import linked_rows, reference_set
 from analysis.randomization.request import ContrastFinding, Findings, Request, compare
 from analysis.streams import Purpose, stream
@@ -21,6 +22,7 @@ SMALL_BLOCK = 100
 def module_factors(experiment: Experiment) -> Factors:
     """The design's independent pieces, or a refusal that names the method to use."""
     experiment.require_one_state("module")
+    require_moved_by_treatments(experiment.exposure, "the module test")
     factors, design = experiment.factors, experiment.design
     if factors is not None and factors.log2_states.max(initial=0) <= math.log2(SMALL_BLOCK) + 1e-9:
         return factors

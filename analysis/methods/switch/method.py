@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from analysis.arrays import Bools, mask_of
+from analysis.exposure.arms import require_moved_by_treatments
 from analysis.methods.base import (
     PAPER,
     JointRule,
@@ -51,11 +52,13 @@ class SwitchMethod(Method):
     dependence = "Its contrasts share their switches, so their p-values depend on each other"
 
     def plan(self, procedure: Procedure, seed: int, splitter: Splitter) -> Planned:
+        require_moved_by_treatments(procedure.experiment.exposure, f"the {self.title}")
         goal = cast(Goal, "contrasts" if procedure.rule == "bonferroni" else procedure.rule)
         switches = switch_plan(procedure.experiment, procedure.contrasts, goal, seed)
         return Planned({"switches": [np.flatnonzero(switches)]})
 
     def run(self, procedure: Procedure, request: Request) -> Findings:
+        require_moved_by_treatments(procedure.experiment.exposure, f"the {self.title}")
         joint = None if procedure.rule == "bonferroni" else cast(Joint, procedure.rule)
         return switch_test(procedure.experiment, _named(procedure) & procedure.experiment.design.random, request, joint)
 
