@@ -12,6 +12,7 @@ from analysis.hypotheses.effects import diminishing_p
 from analysis.hypotheses.monotone import ASSUMPTION
 from analysis.hypotheses.records import ContrastResult, HypothesisResult
 from analysis.methods.base import Procedure, RunTasks, focal_state
+from analysis.randomization.combine import combine
 from analysis.randomization.comparison import Question
 from analysis.randomization.request import Findings, Request
 
@@ -26,8 +27,8 @@ class DiminishingReturns(Hypothesis):
     asked_by = "diminishing"
     refuses = ("null", "bounds")
     nulls = {  # noqa: RUF012
-        "convex": "no unit's rise at one step exceeds any unit's rise at the next",
-        "concave": "no unit's fall at one step exceeds any unit's fall at the next",
+        "convex": "no {state}unit's effect of one step is above any one's effect of the next",
+        "concave": "no {state}unit's effect of one step is below any one's effect of the next",
     }
     span = 2
 
@@ -50,11 +51,12 @@ class DiminishingReturns(Hypothesis):
         for question in questions:
             # A falling response is the mirror image: the two steps exchange their nulls.
             own, mirrored = both_curves(question)[:: -1 if question.increasing else 1]
-            p_values = {}
+            p_values, smallest = {}, []
             for first, second in pairs:
                 curves = first.answers[own].curve, second.answers[mirrored].curve
                 assert curves[0] is not None and curves[1] is not None
                 p_values[first.contrast] = diminishing_p(curves[0], curves[1], procedure.split)
+                smallest.append(combine(procedure.rule, [float(curve.p_values[0]) for curve in curves if curve]))
             steps = [contrast_result(found, own, request, labels) for found in findings.contrasts]
             notes = [_step_sizes(findings, question), "Each row's counts add up those of its two steps."]
             if tried > 1:
@@ -66,6 +68,7 @@ class DiminishingReturns(Hypothesis):
                 null="concave" if question.increasing else "convex",
                 combine=procedure.rule,
                 p_value=min(1.0, tried * min(p_values.values())) if p_values else 1.0,
+                smallest_p=min(1.0, tried * min(smallest)) if smallest else 1.0,
                 focal_units=sum(step.focal_units for step in steps),
                 contrasts=[_pair(first, second, p_values.get(first.low)) for first, second in pairwise(steps)],
                 notes=notes,
@@ -92,12 +95,18 @@ class DiminishingReturns(Hypothesis):
 
     @classmethod
     def claim(cls, result: HypothesisResult, among: Among) -> Claim:
-        name, change = result.outcome, "rise" if result.null == "convex" else "fall"
+        # The test sees how steps differ, and not which way the response goes.
+        if result.null == "convex":
+            bends, side, slows, quickens = "downward", "above", "rise", "fall"
+        else:
+            bends, side, slows, quickens = "upward", "below", "fall", "rise"
+        bend = f"the response of {result.outcome} bends {bends}"
         return Claim(
-            f"of diminishing returns: some unit's {change} in {name} at one step "
-            "exceeds some unit's at the next. Straight responses whose slopes differ between units can do that too.",
-            f"that the {change} in {name} diminishes from step to step, which does not show that it is linear.",
-            "",
+            f"that {bend}: some unit's effect of one step is {side} some unit's effect of the next. That is a {slows} "
+            f"that slows down or a {quickens} that speeds up, and the estimated effects suggest which. Straight "
+            "responses whose slopes differ between units can give this result too.",
+            f"that {bend}, which does not show that it is straight.",
+            bend,
         )
 
 

@@ -87,6 +87,7 @@ class FlatTop(Hypothesis):
                 statistic=self.check_top,
                 combine=None,
                 p_value=found.p_value,
+                smallest_p=found.smallest_p,
                 focal_units=units,
                 observed=rounded(found.observed),
                 distribution=histogram(found.null_sample),

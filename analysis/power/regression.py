@@ -3,21 +3,25 @@
 import numpy as np
 from scipy import special
 
-from analysis.arrays import Floats
+from analysis.arrays import Bools, Floats
 
 
-def ols_p(outcomes: Floats, level: Floats) -> Floats:
+def ols_p(outcomes: Floats, level: Floats, own: Bools | None = None) -> Floats:
     """For each row of `outcomes`: the one-sided p of a positive slope of its log on level, with classical errors.
 
-    An outcome that is not always positive is taken as it is.
+    An outcome that is not always positive is taken as it is. `own` is the units' own treatment, where it differs.
     """
     logged = np.array([np.log(y) if (y > 0).all() else y for y in outcomes])
-    return _slope_p(logged, level, np.ones((len(level), 1)), robust=False)
+    return _slope_p(logged, level, _controls(np.ones(len(level)), own), robust=False)
 
 
-def recentred_p(outcomes: Floats, level: Floats, expected_level: Floats) -> Floats:
+def recentred_p(outcomes: Floats, level: Floats, expected_level: Floats, own: Bools | None = None) -> Floats:
     """The same for the raw outcome, controlling for the expected level, with robust errors (Borusyak and Hull)."""
-    return _slope_p(outcomes, level, np.column_stack([np.ones(len(level)), expected_level]), robust=True)
+    return _slope_p(outcomes, level, _controls(np.ones(len(level)), expected_level, own), robust=True)
+
+
+def _controls(*columns: Floats | None) -> Floats:
+    return np.column_stack([column for column in columns if column is not None])
 
 
 def _slope_p(outcomes: Floats, level: Floats, controls: Floats, robust: bool) -> Floats:

@@ -1,14 +1,15 @@
 """One replication of a power study: draw an assignment, make outcomes, and run every test on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from analysis.arrays import Bools, Floats
-from analysis.designs import Matrix, TwoStage
+from analysis.arrays import Bools, Floats, Ints
+from analysis.designs import Matrix
 from analysis.experiment import Experiment
 from analysis.methods.base import Procedure
+from analysis.power.expected import expected_levels
 from analysis.power.processes import Scenario
 from analysis.power.regression import ols_p, recentred_p
 from analysis.randomization.comparison import Question
@@ -34,6 +35,10 @@ class Simulation:
     """For each procedure."""
     seed: int
     adjustment: Adjustment | None = None
+    expected: Floats = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "expected", expected_levels(self.truth))
 
     def replicate(self, number: int) -> tuple[Floats, Floats]:
         """The exact tests' p-values, and the regression baselines' (scenarios × 2).
@@ -41,8 +46,7 @@ class Simulation:
         The first is scenarios × procedures × statistics × (each contrast, and then the whole null).
         """
         rng = stream(self.seed, Purpose.REPLICATION, number)
-        z, assumed = self._assignment(rng)
-        level = (assumed if isinstance(assumed.design, TwoStage) else self.truth).exposure.levels(z)
+        z, level, assumed = self._assignment(rng)
         baseline = np.maximum(rng.gamma(*self.gamma, len(z)), np.finfo(float).tiny)
         errors, (outcome_seed, test_seed) = rng.standard_normal(len(z)), rng.integers(2**62, size=2).tolist()
         values = np.array([scenario.outcomes(z, level, baseline, errors, outcome_seed) for scenario in self.scenarios])
@@ -60,19 +64,18 @@ class Simulation:
                 p_values[-1] = procedure.combined(findings, question).p_value
         exact = exact.reshape(len(self.procedures), len(values), len(self.statistics), -1).swapaxes(0, 1)
 
-        fitted, sign = self.truth.eligible & ~z, -1.0 if self.increasing else 1.0
-        expected = (self.truth.level_chances @ np.arange(self.truth.top + 1))[self.truth.untreated.row[fitted]]
+        fitted, sign = self.truth.eligible & self.truth.in_state(z), -1.0 if self.increasing else 1.0
+        expected, own = np.where(z, *self.expected[::-1])[fitted], z[fitted] if self.truth.among == "all" else None
         values, signed = values[:, fitted], sign * level[fitted]
-        return exact, np.column_stack([ols_p(values, signed), recentred_p(values, signed, expected)])
+        return exact, np.column_stack([ols_p(values, signed, own), recentred_p(values, signed, expected, own)])
 
-    def _assignment(self, rng: np.random.Generator) -> tuple[Bools, Experiment]:
-        """An assignment, and the experiment that its tests assume."""
+    def _assignment(self, rng: np.random.Generator) -> tuple[Bools, Ints, Experiment]:
+        """An assignment, each unit's level under it, and the experiment that its tests assume."""
         design, assumed = self.truth.design, self.procedures[0].experiment
-        if isinstance(assumed.design, TwoStage):
-            return assumed.drawn(rng)
-        if not isinstance(design, Matrix) or assumed.design is not design:
-            return design.draw(rng, 1)[0], assumed
+        if assumed.design is not design or not isinstance(design, Matrix):
+            z, drawn = self.truth.drawn(rng)
+            return z, drawn.exposure.levels(z), drawn if assumed.design is design else assumed
         # One of the supplied assignments plays the observed one, and the others are the sample.
         chosen = rng.integers(len(design.packed), size=1)
-        others = Matrix(np.delete(design.packed, chosen, axis=0), design.size)
-        return design.assignments(chosen)[0], replace(self.truth, design=others)
+        z, others = design.assignments(chosen)[0], Matrix(np.delete(design.packed, chosen, axis=0), design.size)
+        return z, self.truth.exposure.levels(z), replace(self.truth, design=others)

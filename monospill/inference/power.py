@@ -36,6 +36,7 @@ class PowerRecord:
     gamma: tuple[float, float] | None
     """The baseline's shape and scale, if any process is the paper's."""
     _frame: pd.DataFrame
+    _own_process: bool = False
 
 
 def run_power(
@@ -60,7 +61,8 @@ def run_power(
     exact, regressions = (np.array(part) for part in zip(*found, strict=True))
     frame = _rates(simulation, exact, regressions, asked.alpha)
     gamma = None if all(map(callable, asked.dgp)) else simulation.gamma
-    return PowerRecord(data.name, asked.null, asked.alpha, asked.replications, shared.seed, gamma, frame)
+    own = any(map(callable, asked.dgp))
+    return PowerRecord(data.name, asked.null, asked.alpha, asked.replications, shared.seed, gamma, frame, own)
 
 
 def _procedures(data: StudyData, asked: PowerOptions, shared: Options, plan: Plan | None) -> Iterator[Procedure]:

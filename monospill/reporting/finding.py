@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from analysis.hypotheses.records import HypothesisResult
 from analysis.hypotheses.table import statement
 from analysis.methods.table import METHODS
+from analysis.randomization.combine import holm
 from monospill.inference.records import TestRecord, for_looks
-from monospill.inputs.wording import counted
 from monospill.reporting.sentences import LEVEL, sentence, show_p
 from monospill.reporting.tables import TextTable, heading, readable_table
 
@@ -16,6 +16,8 @@ class Finding:
     test: HypothesisResult
     p_value: float
     """After every adjustment."""
+    powerless: bool
+    """Whether it could not have rejected."""
     null: str
     """The null, in words."""
     sentence: str
@@ -34,6 +36,13 @@ class Finding:
 
 def adjusted_p(record: TestRecord, test: HypothesisResult) -> float:
     return for_looks(test.p_value if test.holm_p_value is None else test.holm_p_value, record.looks)
+
+
+def smallest_adjusted_p(record: TestRecord, test: HypothesisResult) -> float:
+    """What `adjusted_p` would be if this test had its smallest p-value, and the other outcomes their own."""
+    family = [other for other in record.results if (other.null, other.statistic) == (test.null, test.statistic)]
+    others = [other.p_value for other in family if other is not test]
+    return for_looks(holm([test.smallest_p or 0.0, *others])[0], record.looks)
 
 
 def findings(record: TestRecord) -> list[Finding]:
@@ -55,8 +64,9 @@ def findings(record: TestRecord) -> list[Finding]:
             )
             if any(contrast.bounds for contrast in test.contrasts):
                 adjustment += " The bounds are not adjusted."
-        said = sentence(test, among, p_value)
-        found.append(Finding(test, p_value, statement(test.null, among), said, adjustment, (header, rows)))
+        smallest = smallest_adjusted_p(record, test)
+        null, said = statement(test.null, among), sentence(test, among, p_value, smallest)
+        found.append(Finding(test, p_value, smallest > LEVEL, null, said, adjustment, (header, rows)))
     return found
 
 
@@ -67,7 +77,8 @@ def with_meanings(record: TestRecord) -> TestRecord:
         kind = "" if test.holm_p_value is None else "Holm-adjusted "
         if (record.looks or 1) > 1:
             kind = "adjusted "
-        meaning = sentence(test, record.options.among, adjusted_p(record, test), kind)
+        p_values = adjusted_p(record, test), smallest_adjusted_p(record, test)
+        meaning = sentence(test, record.options.among, *p_values, kind)
         results.append(test.model_copy(update={"meaning": meaning}))
     return replace(record, results=tuple(results))
 
@@ -99,12 +110,5 @@ def cautions(result: TestRecord) -> list[str]:
         notes.append(
             f"Each outcome was tested {count} ways, by different nulls or statistics, and the p-values are not "
             f"adjusted for that. To report whichever is smallest, multiply it by {count}."
-        )
-    stuck = sum(for_looks(test.smallest_p or 0, result.looks) > LEVEL for test in result.results)
-    if stuck:
-        which = "This test" if len(result.results) == 1 else f"Of these, {counted(stuck, 'test')}"
-        notes.append(
-            f"{which} could not have reached the 5% level with this plan, its draws and these outcomes, so the lack "
-            "of evidence says nothing about the null."
         )
     return [*notes, *result.notes]

@@ -88,12 +88,17 @@ def contrast_name(contrast: ContrastResult) -> str:
     return f"step {contrast.low} to {contrast.low + 1} against step {contrast.low + 1} to {contrast.high}"
 
 
-def sentence(result: HypothesisResult, among: Among, p_value: float, kind: str = "") -> str:
-    """What a test shows and does not show, judged by `p_value`. `kind` says how that was adjusted."""
+def sentence(result: HypothesisResult, among: Among, p_value: float, smallest_p: float, kind: str = "") -> str:
+    """What a test shows and does not show, judged by p-values that are adjusted as `kind` says."""
     claim = hypothesis_of(result.null).claim(result, among)
     at = f"at the 5% level ({kind}p = {show_p(p_value)})"
     if p_value <= LEVEL:
         return f"There is evidence {at} {claim.evidence}"
+    if smallest_p > LEVEL:
+        return (
+            f"This test could not have rejected at the 5% level: its smallest possible {kind}p is "
+            f"{show_p(smallest_p)}. So its {kind}p = {show_p(p_value)} says nothing about whether {claim.question}."
+        )
     return f"There is no evidence {at} {claim.no_evidence}"
 
 

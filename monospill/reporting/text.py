@@ -57,10 +57,18 @@ def power_text(result: PowerRecord) -> str:
         ]
         strength = "" if math.isnan(confounding) else f", {'theta' if dgp == 'dgp3' else 'radius'} = {confounding:g}"
         blocks += [safe(f"{dgp}{strength}"), table_text(header, rows)]
-    note = "At effect 0 the null is true, so that rate is the test's size. The regressions do not guarantee theirs."
+    return "\n\n".join([*blocks, paragraph(_power_note(result))])
+
+
+def _power_note(result: PowerRecord) -> str:
+    sentences = []
     if result.gamma:
-        note += (
-            " The effect τ is on a log scale: under dgp1, each level multiplies an untreated unit's outcome by exp(τ), "
-            f"so this null is false for τ {'>' if result.null == 'decreasing' else '<'} 0."
-        )
-    return "\n\n".join([*blocks, paragraph(note)])
+        sign = ">" if result.null == "decreasing" else "<"
+        sentences += [
+            "Under the paper's processes there is no spillover at effect 0, so that rate is the test's size.",
+            "Their effect τ is on a log scale: under dgp1, each level multiplies an untreated unit's outcome by "
+            f"exp(τ), so this null is false for τ {sign} 0.",
+        ]
+    if result._own_process:
+        sentences.append("Under a process of your own, a rate is the test's size only where you made the null true.")
+    return " ".join([*sentences, "The regressions do not guarantee their size."])

@@ -10,7 +10,7 @@ import pytest
 from monospill import monotone_test, read_study
 from tests.towns import town_table, write_town
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = Path(__file__).parents[3] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data of real experiments is not at hand")
 
 
