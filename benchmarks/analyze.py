@@ -21,12 +21,11 @@ import monospill
 from analysis.arrays import Bools, Floats, Ints
 from analysis.designs import Matrix
 from analysis.experiment import Experiment
-from analysis.exposure.chances import joint_chances
-from analysis.exposure.redraws import Redraws
 from analysis.methods.analyze import Choice, Choices, analyze, choose
 from analysis.methods.analyze.choosing import trend_for_pool
 from analysis.methods.analyze.draws import DrawCounts
 from analysis.methods.switch.slope import slope_test
+from analysis.power.expected import expected_levels
 from analysis.power.processes import Scenario
 from analysis.power.regression import ols_p, recentred_p
 from analysis.randomization.combine import holm
@@ -97,10 +96,7 @@ def _simulate(
     idle = Choice("pairwise", "no switches", weight=0)
     chosen = [choose(experiment, seed) for seed in range(7 if keys.get("second_seed") else 1)]
     chosen = [replace(c, steps=tuple(step if step.weight else idle for step in c.steps)) for c in chosen]
-    redraws = Redraws(experiment.design, experiment.exposure)
-    untreated = joint_chances(redraws, np.arange(experiment.size), 1e8).table[0]
-    expected = untreated @ np.arange(experiment.top + 1) / np.maximum(untreated.sum(axis=1), 1e-12)
-    case = Case(experiment, outcomes, chosen, expected, given.draws, **keys)
+    case = Case(experiment, outcomes, chosen, expected_levels(experiment)[0], given.draws, **keys)
     p_values = np.array(run_tasks(Case.replicate, case, range(count), given.workers, None, title))
     rates = np.where(np.isnan(p_values).all(axis=0), np.nan, 100 * (p_values <= ALPHA).mean(axis=0))
     rows = [

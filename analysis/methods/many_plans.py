@@ -9,6 +9,7 @@ import numpy as np
 from analysis.arrays import Floats, Ints
 from analysis.errors import InputError
 from analysis.methods.base import Procedure, RandomPlanner
+from analysis.randomization.aggregate import decile
 from analysis.randomization.combine import twice_the_median
 from analysis.randomization.request import Request
 
@@ -19,7 +20,10 @@ class Aggregate(NamedTuple):
     """It completes "Each p-value is … over 100 random plans"."""
 
 
-AGGREGATES = {"median": Aggregate(twice_the_median, "twice the median")}
+AGGREGATES = {
+    "median": Aggregate(twice_the_median, "twice the median"),
+    "decile": Aggregate(decile, "M / r times the r-th smallest (of M, with r = ⌈M / 10⌉)"),
+}
 """The ways to join many plans. "best" is not one: it picks a single plan before the data."""
 
 

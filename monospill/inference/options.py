@@ -77,7 +77,7 @@ class Options(Checked):
         RuleName | None,
         _shared(
             "fisher (default), weighted-fisher, stouffer, cauchy or bonferroni. For switches: adaptive (default), "
-            "trend or bonferroni.",
+            "trend, slope or bonferroni.",
             "RULE",
         ),
     ] = None
@@ -110,7 +110,11 @@ class Options(Checked):
     ] = None
     aggregate: Annotated[
         Annotated[str, AfterValidator(_aggregate)] | None,
-        _random("median (default): twice their median p-value. best: the plan with the most expected units.", "RULE"),
+        _random(
+            "median (default): twice their median p-value. decile: about ten times their lowest decile. best: the "
+            "plan with the most expected units.",
+            "RULE",
+        ),
     ] = None
     approximate: Annotated[
         bool, _recorded("Treat the design as independent coins. The p-value is then not exact.", None, bool, power=True)

@@ -185,7 +185,7 @@ MODULE_PLAN = Plan.from_dict({"method": "modules", "focal": [[1], [2]]})
         {"resolution": 0.1},
         {"approximate": True},
         {"adjust": "linear"},
-        {"method": "switch", "plans": 5},
+        {"method": "biclique", "plans": 5},
         {"method": "biclique", "combine": "bonferroni", "score": "density"},
         {"method": "biclique", "leiden": "leidenalg", "beta": 0.1},
         {"method": "biclique", "max_community": 10},

@@ -31,7 +31,7 @@ class ModuleMethod(Method):
     title = "module test"
     rules = (*SPLIT_RULES, "bonferroni")
     keys = {"focal": PlanKey("by contrast", "eligible focal units")}  # noqa: RUF012
-    aggregates = ("median", "best")
+    aggregates = ("median", "decile", "best")
     among = ("untreated", "treated")
     varying = "Modules that vary"
 

@@ -65,11 +65,17 @@ class RandomSwitchPlans:
         self._table = candidates.tables.of(goal)
 
     def switches(self, number: int) -> Bools:
+        return self._candidates.units(self._chosen(number))
+
+    def information(self, number: int) -> float:
+        return _appraised(self._candidates, self._goal, self._chosen(number)).information
+
+    def _chosen(self, number: int) -> Bools:
         candidates, contrast = self._candidates, self._goal + 1 if isinstance(self._goal, int) else 0
         rng = stream(self._seed, Purpose.RANDOM_SWITCHES, contrast, number)
         order = rng.permutation(candidates.count)
         on = candidates.anneal(self._table, order, 10, 16, rng)
-        return candidates.units(_keeping_still(candidates, on, order) if self._goal == "slope" else on)
+        return _keeping_still(candidates, on, order) if self._goal == "slope" and on.any() else on
 
 
 def _few_treatable(candidates: SwitchCandidates, table: Floats) -> bool:
