@@ -20,7 +20,7 @@ def town(as_matrix=False):
     units = pd.DataFrame({"id": range(1200), "p": chance, "z": z, "y": 5 + rng.normal(size=1200) + 0.4 * level})
     design = {"kind": "bernoulli", "probability": "p"}
     if as_matrix:
-        design = {"kind": "matrix", "assignments": rng.random((1200, 999)) < chance[:, None]}
+        design = {"kind": "matrix", "assignments": rng.random((999, 1200)) < chance}
     return Study.from_frames(units, links, source="a", target="b", treatment="z", outcomes="y", design=design)
 
 
@@ -61,7 +61,9 @@ def test_the_check_of_the_top_level_refuses_many_plans():
         monotone_test(town(), check_top="exact", plans=3)
 
 
-@pytest.mark.parametrize("options", [SLOPE, {"method": "switch", "contrast": 0}, {"method": "modules"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [SLOPE, {"method": "switch", "contrast": 0}, {"method": "modules", "contrast": 0}], ids=str
+)
 def test_the_decile_keeps_its_size(options):
     experiment = tiny(2, "pairs", n=40)
     options = options | {"plans": 2, "aggregate": "decile"}
