@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from analysis.hypotheses.base import Labels
-from analysis.hypotheses.effects import step_bounds
 from analysis.hypotheses.records import ContrastResult, StepBounds, histogram, rounded
+from analysis.randomization.bounds import step_bounds
 from analysis.randomization.comparison import Question
 from analysis.randomization.request import ContrastFinding, Request
 from analysis.randomization.statistics import DIM

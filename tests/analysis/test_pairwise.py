@@ -11,9 +11,9 @@ from analysis.designs import Bernoulli, Function, Matrix, Saturation
 from analysis.errors import InputError
 from analysis.experiment import Experiment
 from analysis.exposure.levels import count_exposure, saturation_exposure
-from analysis.hypotheses.effects import step_bounds
 from analysis.methods.pairwise.information import pairwise_information
 from analysis.methods.pairwise.test import pairwise_test
+from analysis.randomization.bounds import step_bounds
 from analysis.randomization.comparison import Question
 from analysis.randomization.outcomes import Adjustment, LinearModel, Outcome
 from analysis.randomization.request import Request

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from analysis.designs import Matrix
-from analysis.hypotheses.effects import step_bounds
 from analysis.methods.pairwise import score
 from analysis.methods.pairwise.test import pairwise_test
+from analysis.randomization.bounds import step_bounds
 from analysis.randomization.comparison import Question
 from analysis.randomization.outcomes import Adjustment, LinearModel
 from tests.small import listed_p, null_tables, small

@@ -10,7 +10,6 @@ import numpy as np
 from analysis.arrays import Bools, Floats, Ints, mask_of
 from analysis.designs import Matrix
 from analysis.experiment import Experiment
-from analysis.hypotheses.effects import Bounds, step_bounds
 from analysis.methods.analyze.choices import Choice, Choices
 from analysis.methods.analyze.choosing import choose
 from analysis.methods.analyze.draws import DrawCounts, DrawsWanted
@@ -21,6 +20,7 @@ from analysis.methods.pairwise.test import pairwise_test
 from analysis.methods.switch.slope import slope_test
 from analysis.methods.switch.test import switch_test
 from analysis.randomization.aggregate import ruger, ruger_lower_bound, stopping_early
+from analysis.randomization.bounds import Bounds, step_bounds
 from analysis.randomization.comparison import Question
 from analysis.randomization.outcomes import Adjustment, Outcome
 from analysis.randomization.request import ContrastFinding, Request
