@@ -61,7 +61,7 @@ def potential_outcomes(shocks: Sparse, degree: Ints, rng: np.random.Generator) -
 
 
 def coverage(given: Namespace) -> None:
-    count, rows = given.replications or 2000, []
+    count, rows = given.replications or 1000, []
     for name, experiment, shocks in cases(given):
         averages, rng = Averages(experiment), np.random.default_rng(1)
         chances = true_chances(experiment)

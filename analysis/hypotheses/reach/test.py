@@ -29,7 +29,7 @@ def reach_test(experiment: Experiment, wider: NetworkSource, switches: Bools, re
     null no redraw of the switches changes its outcome, so any statistic is exact.
 
     The answers are in `joint`, keyed by the questions, whose `increasing` plays no part. p is twice the smaller
-    one-sided p. `observed` is about the change in the outcome for each further treated unit in the ring.
+    one-sided p. `observed` has the sign of the ring's effect. It is scaled as a slope, but is no estimate of one.
     """
     if unfit := [question.statistic.name for question in request.questions if question.statistic.function]:
         raise InputError(f"The check of the reach fits a slope, so it cannot use the statistic {unfit[0]}.")
