@@ -72,7 +72,7 @@ def _each_unit_once(column: Column, ids: pa.Array) -> Ints:
     column.refuse(times[found] > 1, "repeats an id. Each unit must stand once.")
     if len(absent := np.flatnonzero(times == 0)):
         raise InputError(
-            f"{column.table.origin.name} leaves out {counted(len(absent), 'unit')}: "
+            f"{column.home.origin.name} leaves out {counted(len(absent), 'unit')}: "
             f"{quoted(ids.take(absent[:SHOWN]).to_pylist(), len(absent))}. List all, with 0 for those never treated."
         )
     return np.argsort(found)

@@ -16,15 +16,17 @@ from analysis.designs import Design
 from analysis.errors import InputError
 from analysis.experiment import Experiment
 from analysis.exposure.network import NetworkSource
+from monospill.inputs.arms import other_arms, treatment_codes
 from monospill.inputs.assignments import Packed, quick_flags
-from monospill.inputs.flags import parse_flags
 from monospill.inputs.frame import UNITS_TABLE, UnitFrame, read_only
+from monospill.inputs.ids import ID_MARK, id_text, joined_ids
 from monospill.inputs.journal import Journal
 from monospill.inputs.model import Functions, Model
 from monospill.inputs.reading import Reading, network_counts
 from monospill.inputs.spec import StudySpec
 from monospill.inputs.table import Origin, lone_column, matching, unique_names
 from monospill.inputs.units import measurements
+from monospill.inputs.values import spelt
 from monospill.inputs.wording import quoted, suggestion
 
 _REPLACEMENT = Origin("The array given to replace")
@@ -98,7 +100,7 @@ class StudyData:
         counts = {} if self.spec.network is None else network_counts(self.network.links())
         if (z := self.treatment) is not None:
             counts |= {"treated": int(z.sum()), "level_counts": self.experiment.level_counts(z).tolist()}
-        return Reading(self.size, **counts, **asdict(self._journal))
+        return Reading(self.size, other_arms=int(self.other_arms.sum()), **counts, **asdict(self._journal))
 
     @property
     def rows(self) -> Ints:
@@ -137,6 +139,12 @@ class StudyData:
         return self._model.experiment
 
     @property
+    def other_arms(self) -> Bools:
+        """The units in neither of the two arms that are compared. They are never treated, focal or measured."""
+        others = self._model.other_arms
+        return np.zeros(self.size, dtype=bool) if others is None else others
+
+    @property
     def outcomes(self) -> tuple[str, ...]:
         return tuple(self.spec.units.outcomes)
 
@@ -145,7 +153,7 @@ class StudyData:
         return len(self.spec.exposure.cut_points)
 
     def outcome(self, name: str) -> tuple[Floats, Floats | None]:
-        """An outcome, NaN where it or its baseline is missing, and that baseline if it has one."""
+        """An outcome, NaN where it or its baseline is missing and in other arms, and that baseline if it has one."""
         if name not in self.outcomes:
             known = f"Its outcomes are {quoted(self.outcomes, most=30)}" if self.outcomes else "It has none yet"
             raise InputError(
@@ -153,6 +161,8 @@ class StudyData:
                 "they are listed in [units] outcomes."
             )
         values = self.numbers(name)
+        if self._model.other_arms is not None:
+            values = np.where(self._model.other_arms, np.nan, values)
         if name not in self.spec.units.baselines:
             return values, None
         baseline = self.numbers(self.spec.units.baselines[name])
@@ -213,16 +223,31 @@ class StudyData:
             if name not in units.outcomes:
                 units = units.model_copy(update={"outcomes": [*units.outcomes, name]})
         if treatment is not None:
-            values = self._in_table_order(treatment, "treatment")
-            flags = quick_flags(values)
-            z = read_only(
-                (parse_flags(lone_column(values, "treatment", _REPLACEMENT)) if flags is None else flags)[self.rows]
-            )
-            model = model.observing(z)
+            codes = self._treatment_codes(self._in_table_order(treatment, "treatment"))
+            z, others = read_only(codes == 1), other_arms(codes)
+            model = model.holding(others).observing(z)
             name = units.treatment or unique_names(["treatment"], [*model.frame.table.columns, *changed])[0]
-            changed[name], units = z, units.model_copy(update={"treatment": name})
+            changed[name], units = z if others is None else codes, units.model_copy(update={"treatment": name})
         spec = self.spec.model_copy(update={"units": units, "network": network})
         return StudyData(self.name, spec, z, model, changed, self._journal)
+
+    def _treatment_codes(self, values: Any) -> Floats:
+        """A new treatment in canonical order, coded as in `arms`. It may be in the study's own arms, or 0/1."""
+        units, flags = self.spec.units, quick_flags(values)
+        arms = [spelt(value) for value in (*(units.treated_values or ()), *(units.untreated_values or ()))]
+        if flags is None or (np.asarray(values).dtype.kind != "b" and {"0", "1"} & set(arms)):
+            codes = treatment_codes(lone_column(values, "treatment", _REPLACEMENT), units, must_occur=False)[self.rows]
+            if units.treated_values and not (codes == 1).any() and (flags is not None or np.isnan(codes).all()):
+                raise InputError(
+                    f"The new treatment has none of treated_values = {units.treated_values}. Give it in the study's "
+                    "own arms, or as True and False."
+                )
+            return codes
+        if self._model.other_arms is None:
+            return flags[self.rows].astype(float)
+        fault = "this unit is held in another arm, so it cannot be treated. To move it, give every unit's arm."
+        self._model.frame.refuse(flags[self.rows] & self.other_arms, fault, _REPLACEMENT)
+        return np.where(self.other_arms, np.nan, flags[self.rows])
 
     def _require_free(self, name: object) -> None:
         if not isinstance(name, str) or not name.strip():
@@ -238,8 +263,10 @@ class StudyData:
             )
         if isinstance(values, np.ma.MaskedArray):
             return np.ma.filled(values.astype(float), np.nan)
-        if isinstance(values, pd.Series) and values.index.name == self.spec.units.id:
-            rows = self.rows[self.positions(values.index, f"The index of {name!r}")]
+        if isinstance(values, pd.Series) and ID_MARK.join(map(str, values.index.names)) == self.spec.units.id:
+            levels = [values.index.get_level_values(level) for level in range(values.index.nlevels)]
+            ids = joined_ids([id_text(lone_column(level, "the index", _REPLACEMENT)) for level in levels])
+            rows = self.rows[self.positions(ids.to_pandas(), f"The index of {name!r}")]
             if np.bincount(rows).max() > 1:
                 raise InputError(f"The index of {name!r} repeats an id.")
             return values.iloc[np.argsort(rows)]

@@ -1,11 +1,7 @@
 """From a file's bytes to UTF-8 text with plain line ends."""
 
-import bz2
 import codecs
-import gzip
-import lzma
 import re
-import zlib
 
 from analysis.errors import InputError
 
@@ -18,14 +14,6 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "mac_roman"]
 _CODE_PAGES += ["cp850", "cp932", "gb18030", "big5", "cp949", "koi8_r"]
-DECOMPRESSORS = {".gz": gzip.decompress, ".bz2": bz2.decompress, ".xz": lzma.decompress}
-
-
-def decompressed(data: bytes, suffix: str, name: str) -> bytes:
-    try:
-        return DECOMPRESSORS[suffix](data)
-    except (OSError, EOFError, ValueError, lzma.LZMAError, zlib.error) as error:
-        raise InputError(f"{name} cannot be unpacked: {error}. Copy or download it again.") from None
 
 
 def as_utf8(data: bytes, name: str, encoding: str | None, words: list[str]) -> tuple[bytes, str | None]:
@@ -49,7 +37,7 @@ def as_utf8(data: bytes, name: str, encoding: str | None, words: list[str]) -> t
         line = data.count(b"\n", 0, data.index(b"\x00")) + 1
         raise InputError(
             f"{name}, line {line}: a NUL byte, so this is not plain text, or is damaged. "
-            "Tables may be CSV, TSV, Excel (.xlsx), Stata or Parquet files."
+            "Save the table again, as CSV for example."
         )
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

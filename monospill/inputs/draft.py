@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from analysis.errors import InputError
-from monospill.inputs.files import DataFile
-from monospill.inputs.header import FILE_KEYS, Expected, FileKeys
+from monospill.inputs.formats.catalog import DataFile
+from monospill.inputs.formats.header import FILE_KEYS, Expected, FileKeys
 from monospill.inputs.keys import UNDECIDED, Keys, as_list, only
 from monospill.inputs.spec import DEFAULT_TOP
 from monospill.inputs.survey import Profile, UnitsSurvey, link_ends, reciprocity
@@ -121,7 +121,7 @@ def _table(file: DataFile, expected: Expected, section: str) -> Table:
 
 def _links(path: Path | None, network: _Section, survey: UnitsSurvey, units: _Section) -> list[Profile]:
     """The columns of the list of links; none for a graph."""
-    if path is None or (file := _open(path, "network", network)).format == "GraphML":
+    if path is None or (file := _open(path, "network", network)).format.name == "GraphML":
         return []
     likely = survey.named(units.given.get("id")) or next(iter(survey.likeliest_ids([])), None)
     names = [name for key in ("source", "target") for name in _list(network.given.get(key)) if isinstance(name, str)]

@@ -1,131 +1,126 @@
-"""Opening a table file of any supported format, which is told from its content."""
+"""The bytes of a user's file, unpacked if they are compressed, within a limit on what they may grow to."""
 
+import bz2
+import gzip
 import io
-import warnings
-from collections.abc import Callable
-from dataclasses import replace
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO, Any
 
-import pandas as pd
-
-from analysis.errors import InputError, MonospillError
-from monospill.inputs.decoding import DECOMPRESSORS, decompressed
-from monospill.inputs.delimited import read_delimited
-from monospill.inputs.excel import read_excel
-from monospill.inputs.header import Expected, FileKeys
-from monospill.inputs.keys import require_known
-from monospill.inputs.table import Origin, Table, frame_table, plain_cells
+from analysis.errors import InputError
 from monospill.inputs.wording import suggestion
 
-_UNSUPPORTED = {
-    ".xls": "an old Excel workbook",
-    ".xlsb": "a binary Excel workbook",
-    ".ods": "an OpenDocument spreadsheet",
-    ".sav": "an SPSS file",
-    ".rds": "an R file",
-    ".rdata": "an R file",
-    ".sas7bdat": "a SAS file",
-    ".zip": "a zip archive",
-    ".json": "JSON",
-    ".gml": "a GML graph",
-    ".gexf": "a GEXF graph",
-    ".mtx": "a Matrix Market file",
-}
-_KEYS = {
-    "text": ("file", "encoding", "separator", "decimal", "header_row"),
-    "Excel": ("file", "sheet", "decimal", "header_row"),
-    "Stata": ("file", "decimal", "value_labels"),
-    "Parquet": ("file", "decimal"),
-    "GraphML": ("file",),
+MAX_UNPACKED = 2_000_000_000
+"""Bytes that a compressed file of any format may unpack to."""
+HEAD = 2**20
+_KEPT = 2**26
+"""Content up to this size stays in memory from the first pass."""
+_LAYERS = 2
+"""An R file is compressed already, and may have been compressed again."""
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
+    ".gz": (rb"\x1f\x8b", gzip.open),
+    ".bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
+    ".xz": (rb"\xfd7zXZ\x00", lzma.open),
 }
 
 
-def file_bytes(path: Path, name: str) -> bytes:
+def require_unpackable(size: float, name: str) -> None:
+    if size > MAX_UNPACKED:
+        raise InputError(
+            f"{name} unpacks to more than the limit of {MAX_UNPACKED:,} bytes for a compressed file. "
+            "Keep only the rows and columns that the study needs, or give it as plain text."
+        )
+
+
+@contextmanager
+def _opened(path: Path, name: str) -> Iterator[IO[bytes]]:
     try:
-        return path.read_bytes()
+        stream = path.open("rb")
     except FileNotFoundError:
         near = suggestion(path.name, [other.name for other in path.parent.glob("*")]) if path.parent.is_dir() else ""
         raise InputError(f"{name} was not found: there is no file {path.absolute()}.{near}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{name} cannot be read: {getattr(error, 'strerror', error)}.") from None
+    with stream:
+        yield stream
 
 
-class DataFile:
-    """A file that a section of the study file names."""
+def file_bytes(path: Path, name: str) -> bytes:
+    with _opened(path, name) as stream:
+        return stream.read()
 
-    def __init__(self, folder: Path, keys: FileKeys, section: str) -> None:
-        self.keys, self.name = keys, keys.file
-        path = folder / Path(keys.file.replace("\\", "/")).expanduser()
-        self.data = file_bytes(path, self.name)
-        if path.suffix.lower() in DECOMPRESSORS:
-            self.data, path = decompressed(self.data, path.suffix.lower(), self.name), path.with_suffix("")
-        self.format = _format(self.data, path.suffix.lower(), self.name)
-        given = [key for key in FileKeys.model_fields if key in keys.model_fields_set]
-        require_known(section, given, _KEYS[self.format], f"for the {self.format} file {self.name}")
 
-    def table(self, expected: Expected) -> Table:
-        if self.format == "GraphML":
-            raise InputError(f"{self.name} is a graph, where a table is needed.")
-        if self.format == "text":
-            return read_delimited(self.data, self.name, self.keys, expected)
+class Unpacked:
+    """A file's content. A large one is read only when asked for, so that a matrix can pass through a line at a time."""
+
+    def __init__(self, path: Path, name: str) -> None:
+        self.path, self.name = path, name
+        self._layers: list[str] = []
+        self._data = None if path.is_file() else file_bytes(path, name)  # A pipe can be read only once.
+        stated = path.suffix.lower() if path.suffix.lower() in _COMPRESSIONS else None
+        self.suffix = (path.with_suffix("") if stated else path).suffix.lower()
+        self.is_compressed = False
+        for layer in range(_LAYERS + 1):
+            with self.stream() as stream:
+                self.head: bytes = stream.read(HEAD)
+            found = next((kind for kind, (mark, _) in _COMPRESSIONS.items() if re.match(mark, self.head)), stated)
+            if found is None:
+                break
+            if layer == _LAYERS:
+                raise InputError(f"{name} is compressed more than twice over. Unpack it.")
+            self._layers.append(found)
+            self.is_compressed, stated = True, None
+            self._measure()
+
+    def _measure(self) -> None:
+        pieces, size = [], 0
         try:
-            return _READERS[self.format](self.data, self.name, self.keys, expected)
-        except (MonospillError, MemoryError, Warning):
+            with self.stream() as stream:
+                while piece := stream.read(HEAD):
+                    require_unpackable(size := size + len(piece), self.name)
+                    if size <= _KEPT:
+                        pieces.append(piece)
+        except InputError:
             raise
-        except Exception as error:  # These libraries meet a damaged file with exceptions of every kind.
-            raise InputError(f"{self.name} cannot be read as {self.format}: {error}. Save it again.") from None
+        except (OSError, EOFError, ValueError, lzma.LZMAError, zlib.error) as error:
+            raise InputError(f"{self.name} cannot be unpacked: {error}. Copy or download it again.") from None
+        if size <= _KEPT:
+            self._data, self._layers = b"".join(pieces), []
+
+    @contextmanager
+    def stream(self) -> Iterator[IO[bytes]]:
+        with ExitStack() as stack:
+            stream = stack.enter_context(
+                _opened(self.path, self.name) if self._data is None else io.BytesIO(self._data)
+            )
+            for layer in self._layers:
+                stream = stack.enter_context(_COMPRESSIONS[layer][1](stream))
+            yield stream
+
+    def read(self) -> bytes:
+        with self.stream() as stream:
+            return stream.read()
+
+    def members(self) -> list[str]:
+        """The names in a zip archive. None are found in any other file, or in one that is cut."""
+        if not self.head.startswith(b"PK\x03\x04"):
+            return []
+        try:
+            with self.stream() as stream, zipfile.ZipFile(stream) as archive:
+                return archive.namelist()
+        except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+            return []
 
 
-def _format(data: bytes, suffix: str, name: str) -> str:
-    if suffix in _UNSUPPORTED and (suffix != ".xls" or data.startswith(b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{name} is {_UNSUPPORTED[suffix]}, which is not read. Save the table as CSV or .xlsx.")
-    if data.startswith(b"PK\x03\x04"):
-        return "Excel"
-    if suffix == ".parquet" or (data.startswith(b"PAR1") and data.endswith(b"PAR1")):
-        return "Parquet"
-    if suffix == ".dta" or data.startswith(b"<stata_dta>"):
-        return "Stata"
-    if suffix == ".graphml" or b"<graphml" in data[:2000]:
-        return "GraphML"
-    if data.startswith(b"version https://git-lfs"):
-        raise InputError(f"{name} is a Git LFS pointer, not the table itself. Run git lfs pull.")
-    return "text"
-
-
-def _counted_from_one(name: str, word: str) -> Origin:
-    return Origin(name, word, lambda rows: rows + 1)
-
-
-def _read_stata(data: bytes, name: str, keys: FileKeys, expected: Expected) -> Table:
-    # Codes are read as they are stored. Each column's role decides whether its labels matter.
-    with warnings.catch_warnings(), pd.read_stata(io.BytesIO(data), iterator=True) as reader:
-        warnings.simplefilter("ignore", UnicodeWarning)
-        frame = reader.read(convert_categoricals=False, convert_dates=False)
-        sets = reader.value_labels() if keys.value_labels is not False else {}
-        # pandas has no public way to ask which set of labels a variable uses.
-        labels = {place: sets[used] for place, used in enumerate(reader._lbllist) if used in sets}
-    table = frame_table(frame, _counted_from_one(name, "observation"))
-    # Codes from 2**31 - 27 up label Stata's own missing values, which are read as blanks.
-    plain = {at: {float(c): str(text) for c, text in of.items() if c < 2**31 - 27} for at, of in labels.items()}
-    return replace(table, decimal=keys.decimal, value_labels=plain)
-
-
-def _read_parquet(data: bytes, name: str, keys: FileKeys, expected: Expected) -> Table:
-    import pyarrow as pa
-    from pyarrow import parquet
-
-    read = parquet.ParquetFile(pa.BufferReader(data)).read()
-    names, columns = [name.strip() for name in read.column_names], [plain_cells(column) for column in read.columns]
-    # pandas keeps an index of evenly spaced ids as a description only.
-    for index in (read.schema.pandas_metadata or {}).get("index_columns", []):
-        if isinstance(index, dict) and index.get("name") not in (None, *names):
-            names.insert(0, str(index["name"]))
-            columns.insert(0, plain_cells(pd.RangeIndex(index["start"], index["stop"], index["step"]).to_numpy()))
-    return Table(_counted_from_one(name, "row"), names, columns, decimal=keys.decimal)
-
-
-_READERS: dict[str, Callable[[bytes, str, FileKeys, Expected], Table]] = {
-    "Excel": read_excel,
-    "Stata": _read_stata,
-    "Parquet": _read_parquet,
-}
+def checked_archive(data: bytes, name: str) -> bytes:
+    """A zip archive, once its members are known to be whole, as large as they say, and within the limit."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        require_unpackable(sum(member.file_size for member in archive.infolist()), name)
+        if damaged := archive.testzip():
+            raise zipfile.BadZipFile(f"its part {damaged} is damaged")
+    return data

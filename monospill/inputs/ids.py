@@ -13,6 +13,7 @@ from analysis.arrays import Ints
 from monospill.inputs.numerals import require_plain_codes
 from monospill.inputs.table import SPACES, Column, is_text, mask
 
+ID_MARK = "/"
 _SCIENTIFIC = r"^-?\d([.,]\d+)?[eE]\+\d+$"
 _ROUNDED_FROM = 10**11
 """Spreadsheets show numbers from here on in a rounded scientific form, and save what they show."""
@@ -45,7 +46,7 @@ def _respelt(column: Column, cells: pa.Array) -> pa.Array:
         return cells
     encoded = cells.dictionary_encode()
     # Three zeros after a mark may be thousands, so "7.000" is left as it is unless the mark is known.
-    mark = column.table.decimal or ("." if column.table.separator != ";" else "")
+    mark = column.home.decimal or ("." if column.home.separator != ";" else "")
     zeros = r"[.,](0{1,2}|0{4,})" + (f"|[{mark}]000" if mark else "")
     values = pc.replace_substring_regex(encoded.dictionary, rf"^(-?\d+)({zeros})$", r"\1")
     values = pc.replace_substring_regex(values, f"[{SPACES}]+", " ")
@@ -67,10 +68,19 @@ def _respell(value: str) -> str | None:
     return str(int(number)) if number == int(number) else value
 
 
-def canonical_order(ids: pa.Array) -> Ints:
-    """Positions that sort the ids by length and then by text, which for whole numbers is by size."""
-    keys = pa.table({"length": pc.utf8_length(ids), "text": ids})
-    order = pc.sort_indices(keys, [("length", "ascending"), ("text", "ascending")])
+def joined_ids(parts: Sequence[pa.Array]) -> pa.Array:
+    """Ids of several parts as one text, such as 3/17. It is null where any part is."""
+    if len(parts) == 1:
+        return parts[0]
+    escaped = [pc.replace_substring_regex(part.cast(pa.string()), r"([/\\])", r"\\\1") for part in parts]
+    return pc.binary_join_element_wise(*escaped, ID_MARK)
+
+
+def canonical_order(*parts: pa.Array) -> Ints:
+    """Positions that sort the ids, part by part, by length and then by text, which for whole numbers is by size."""
+    keys = [key for ids in parts for key in (pc.utf8_length(ids), ids)]
+    names = [str(number) for number in range(len(keys))]
+    order = pc.sort_indices(pa.table(keys, names), [(name, "ascending") for name in names])
     return order.to_numpy().astype(np.intp)
 
 

@@ -2,53 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pydantic import BeforeValidator, Field
 
 from analysis.arrays import Bools, Floats, Ints
 from analysis.errors import InputError
 from analysis.exposure.network import Network
 from analysis.limits import MAX_LINKS, require_at_most
-from monospill.inputs.ids import id_text, locate, lookalike
+from monospill.inputs import misreads
+from monospill.inputs.ends import Ends, LinkKeys
+from monospill.inputs.ids import id_text, lookalike
 from monospill.inputs.journal import current_journal
-from monospill.inputs.keys import Section, as_list
+from monospill.inputs.naming import BLANK, ITSELF, LEFT_OUT, UNKNOWN, Naming
 from monospill.inputs.numerals import is_missing_word, parse_numbers, without_codes
-from monospill.inputs.table import Column, Origin, Table, mask, matching
+from monospill.inputs.table import Column, Origin, mask
 from monospill.inputs.wording import SHOWN, counted, quoted, warn
 
-ITSELF, BLANK, UNKNOWN = -3, -2, -1
-USUAL_ENDS = (("source", "target"), ("from", "to"), ("ego", "alter"))
-ColumnKey = str | Annotated[int, Field(ge=1)]
-MissingCodes = Annotated[list[float | str], BeforeValidator(as_list)]
-
-
-class LinkKeys(Section):
-    """The keys of [network] that say how to read a list of links."""
-
-    source: ColumnKey | None = None
-    target: Annotated[list[ColumnKey], BeforeValidator(as_list), Field(min_length=1)] | None = None
-    distance: ColumnKey | None = None
-    weight: ColumnKey | None = None
-    node: str | None = None
-    unknown_units: Literal["error", "drop"] = "error"
-    missing: MissingCodes = Field(default_factory=list)
-
-    @property
-    def names(self) -> list[str]:
-        """The columns that are given by name."""
-        return [key for key in (self.source, *(self.target or ()), self.distance, self.weight) if isinstance(key, str)]
+_LARGE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class Links:
-    """Links between canonical positions, before cleaning. An end may be `BLANK` or `UNKNOWN`.
-
-    A target is `ITSELF` where an unknown unit names itself.
-    """
+    """Links between canonical positions, before cleaning. An end may be one of the codes of `naming`."""
 
     origin: Origin
     source: Ints
@@ -56,105 +33,99 @@ class Links:
     weight: Floats | None
     row: Ints
     """The row of the origin that each came from."""
-    notes: Sequence[str] = ()
-    """What has been dropped already."""
+    strangers: Sequence[str] = ()
+    """Some of the ids that are no unit's."""
 
 
-def table_links(table: Table, keys: LinkKeys, ids: pa.Array, radius: float | None) -> Links:
-    source_column, target_columns = _ends(table, keys)
-    require_at_most(table.size * len(target_columns), 2 * MAX_LINKS, "listed links", "Leave out the weakest.")
-    targets = [_positions(column, keys, ids, keys.missing) for column in target_columns]
-    source = _positions(source_column, keys, ids, ())
+def linked_network(ends: Ends, keys: LinkKeys, naming: Naming, radius: float | None, directed: bool | None) -> Network:
+    """The network of a list of links. `directed` is None where neither the keys nor the source say."""
+    misreads.require_meant_ids(ends, keys, naming)
+    misreads.require_own_groups(ends, naming)
+    misreads.check_group_columns(ends, keys, naming)
+    links = _located(ends, keys, naming, radius)
+    real = (links.source >= 0) & (links.target >= 0) & (links.source != links.target)
+    if directed is None and ends.listing is not None and ends.listing.both_ways:
+        _require_symmetric(links, real, naming.ids)
+    network = clean_network(links, naming.ids, bool(directed))
+    misreads.warn_of_all_pairs(ends, links.row[real], links.source[real], network)
+    return network
+
+
+def _located(ends: Ends, keys: LinkKeys, naming: Naming, radius: float | None) -> Links:
+    size, columns = len(ends.source.cells), [ends.source, *ends.targets]
+    require_at_most(size * len(ends.targets), 2 * MAX_LINKS, "listed links", "Leave out the weakest.")
+    found = [_positions(column, ends, naming, () if column is ends.source else keys.missing) for column in columns]
+    source, *targets = found
     named = np.logical_or.reduce([target != BLANK for target in targets])
-    source_column.refuse((source == BLANK) & named, "is blank where a target is given. Fill it in on every row.")
+    ends.source.refuse((source == BLANK) & named, "is blank where a target is given. Fill it in on every row.")
+    if any((end == UNKNOWN).any() for end in found):
+        _question_unknown(ends, found, keys, naming)
 
-    kept, weight = np.ones(table.size, dtype=bool), None
+    kept, weight = np.ones(size, dtype=bool), None
     usable = (source >= 0) & np.logical_or.reduce([(target >= 0) & (target != source) for target in targets])
-    if keys.distance is not None:
-        kept = ~(_lengths(_column(table, keys.distance, "distance"), usable, "distance") > (radius or 0))
-    if keys.weight is not None:
-        column = _column(table, keys.weight, "weight")
-        weight = _lengths(column, usable & kept, "weight")
-        column.refuse(np.isinf(weight) & usable & kept, "must be a finite weight.")
+    if ends.distance is not None:
+        kept = ~(_lengths(ends.distance, usable, "distance") > (radius or 0))
+    if ends.weight is not None:
+        weight = _lengths(ends.weight, usable & kept, "weight")
+        ends.weight.refuse(np.isinf(weight) & usable & kept, "must be a finite weight.")
 
-    notes = []
+    strangers = []
     if keys.unknown_units == "drop":
-        for column, target in zip(target_columns, targets, strict=True):
+        for column, target in zip(ends.targets, targets, strict=True):
             if (outside := (source == UNKNOWN) & (target == UNKNOWN)).any():
-                target[outside & mask(pc.equal(id_text(source_column), id_text(column)))] = ITSELF
-        notes = _check_dropped([source_column, *target_columns], [source, *targets], kept, ids)
+                target[outside & mask(pc.equal(id_text(ends.source), id_text(column)))] = ITSELF
+        strangers = _outsiders(columns, found, kept, naming)
     row = np.tile(np.flatnonzero(kept), len(targets))
     target = np.concatenate([target[kept] for target in targets])
-    return Links(table.origin, source[row], target, None if weight is None else weight[row], row, notes)
+    return Links(ends.origin, source[row], target, None if weight is None else weight[row], row, strangers)
 
 
-def _column(table: Table, key: str | int, role: str) -> Column:
-    if isinstance(key, str):
-        return table.column(key, f"[network] {role}")
-    if key > len(table.names):
-        raise InputError(
-            f"[network] {role} = {key}, but {table.origin.name} has {counted(len(table.names), 'column')}."
-        )
-    return Column(table, key - 1)
-
-
-def _ends(table: Table, keys: LinkKeys) -> tuple[Column, list[Column]]:
-    source, targets = keys.source, keys.target
-    if source is None and targets is None:
-        source, targets = _default_ends(table, keys)
-    if source is None or targets is None:
-        raise InputError("[network] needs both 'source' and 'target', or neither.")
-    columns = [_column(table, source, "source"), *(_column(table, target, "target") for target in targets)]
-    if len({column.place for column in columns}) < len(columns):
-        raise InputError("[network] source and target name the same column twice. Each must be a column of its own.")
-    return columns[0], columns[1:]
-
-
-def _default_ends(table: Table, keys: LinkKeys) -> tuple[str | int, list[str | int]]:
-    for source, target in USUAL_ENDS:
-        if matching(source, table.names) and matching(target, table.names):
-            return source, [target]
-    measures = {_column(table, key, role).place for role in ("distance", "weight") if (key := getattr(keys, role))}
-    free = [column.place + 1 for column in table if column.place not in measures]
-    if len(free) == 3 and not table.has_header:
-        warn(f"{table.origin.name}: the first two columns were read as links, and the third was not used.")
-    elif len(free) != 2:
-        found = f"the columns {quoted(table.names, most=30)}" if table.has_header else f"{len(free)} unnamed columns"
-        raise InputError(
-            f"{table.origin.name} has {found}. Say which hold the two ends of a link with [network] source and "
-            "target: a name or a column number from 1, and for target also a list of them."
-        )
-    return free[0], [free[1]]
-
-
-def _positions(column: Column, keys: LinkKeys, ids: pa.Array, missing: Sequence[float | str]) -> Ints:
+def _positions(column: Column, ends: Ends, naming: Naming, missing: Sequence[float | str]) -> Ints:
     text = id_text(column)
-    found = locate(text, ids)
+    found = naming.find(text, ends.groups)
     found[mask(without_codes(column.cells, missing).is_null())] = BLANK
     # "NA" is a unit where there is one of that name, and otherwise a blank.
     unknown = np.flatnonzero(found == UNKNOWN)
     found[unknown[mask(is_missing_word(text.take(unknown)))]] = BLANK
-    if keys.unknown_units == "error" and (found == UNKNOWN).any():
-        outsiders = (
-            f"Its ids look like {quoted(ids[:3].to_pylist())}: if those are not the ones, name their column as id. "
-            'Otherwise add the units to it, or set unknown_units = "drop" under [network] to leave their links out.'
-        )
-        fix = _respelling(column, found == UNKNOWN, ids) or (outsiders if (found >= 0).any() else _compare(ids))
-        column.refuse(found == UNKNOWN, f"names units that are not in the units table. {fix}")
     return found
 
 
-def _compare(ids: pa.Array) -> str:
+def _question_unknown(ends: Ends, found: list[Ints], keys: LinkKeys, naming: Naming) -> None:
+    """Refuse ids that are no unit's, unless they are to be dropped and nothing suggests that the rest are wrong too."""
+    ids, columns = naming.names, [ends.source, *ends.targets]
+    scope = " of their group" if naming.is_local else ""
+    doubt = misreads.numbering_doubt(ends, keys, naming) if keys.numbered_from is None else None
+    # Targets first, since they are where outsiders usually stand.
+    for column, end in [*zip(columns[1:], found[1:], strict=True), (columns[0], found[0])]:
+        unknown = end == UNKNOWN
+        if keys.numbered_from is not None:
+            fix = "List any code for no neighbour in [network] missing."
+            column.refuse(unknown, f"names no row{scope} of the units table, counted from {keys.numbered_from}. {fix}")
+        elif keys.unknown_units == "error" and unknown.any():
+            outsiders = (
+                f"Its ids look like {quoted(ids[:3].to_pylist())}: if those are not the ones, name their column as id. "
+                'Otherwise add the units to it, or set unknown_units = "drop" under [network] to leave their links out.'
+            )
+            fix = doubt or _respelling(column, unknown, ids) or (outsiders if (end >= 0).any() else _compare(naming))
+            column.refuse(unknown, f"names units{scope} that are not in the units table. {fix}")
+    if doubt:
+        warn(f"{ends.origin.name} may be misread. {doubt}")
+
+
+def _compare(naming: Naming) -> str:
+    parts = " Ids of several parts need [network] within, or a column for each." if len(naming.own_parts) > 1 else ""
     return (
-        f"The units' ids look like {quoted(ids[:3].to_pylist())}. Check [units] id, and [network] source and target. "
-        "A Stata file's ids are their labels, unless you set value_labels = false."
+        f"The units' ids look like {quoted(naming.names[:3].to_pylist())}. Check [units] id, and [network] source and "
+        f"target.{parts} A Stata file's ids are their labels, unless you set value_labels = false."
     )
 
 
 def _respelling(column: Column, unknown: Bools, ids: pa.Array) -> str | None:
     """Advice, if unknown ids seem to be known ones in another spelling."""
-    encoding = column.table.guessed_encoding
-    if pair := lookalike(pc.unique(id_text(column).filter(unknown)), ids, garbled=encoding is not None):
+    encoding, strange = column.home.guessed_encoding, pc.unique(id_text(column).filter(unknown))
+    # Within groups, an unknown name may be spelt just as a unit of another group is.
+    strange = strange.filter(pc.invert(pc.is_in(strange, ids.cast(strange.type))))
+    if len(strange) and (pair := lookalike(strange, ids, garbled=encoding is not None)):
         hint = f" The file was read as {encoding}: set 'encoding' if that is wrong." if encoding else ""
         return (
             f"{pair[0]!r} looks like the unit {pair[1]!r}, but ids must be spelt alike in both tables, "
@@ -163,23 +134,33 @@ def _respelling(column: Column, unknown: Bools, ids: pa.Array) -> str | None:
     return None
 
 
-def _check_dropped(columns: list[Column], ends: list[Ints], kept: Bools, ids: pa.Array) -> list[str]:
-    """Make sure that unknown units are outsiders and not misspelt insiders, and count their links."""
+def _outsiders(columns: list[Column], ends: list[Ints], kept: Bools, naming: Naming) -> list[str]:
+    """Some of the unknown ids, once it is sure that they are outsiders and not misspelt insiders."""
     strangers = []
     for column, found in zip(columns, ends, strict=True):
         if (unknown := (found == UNKNOWN) & kept).any():
-            if fix := _respelling(column, unknown, ids):
+            if fix := _respelling(column, unknown, naming.names):
                 column.refuse(unknown, f"names units that are not in the units table. {fix}")
             strangers += pc.unique(id_text(column).filter(unknown))[:SHOWN].to_pylist()
     source, *targets = ends
-    total = sum(int((kept & (end >= UNKNOWN) & ((source == UNKNOWN) | (end == UNKNOWN))).sum()) for end in targets)
-    if total and not any((kept & (source >= 0) & (end >= 0)).any() for end in targets):
+    dropped = any((kept & (end >= UNKNOWN) & ((source == UNKNOWN) | (end == UNKNOWN))).any() for end in targets)
+    if dropped and not any((kept & (source >= 0) & (end >= 0)).any() for end in targets):
         raise InputError(
-            f"{columns[0].table.origin.name}: no link joins two units of the units table, and it names "
-            f"{quoted(strangers[:3])}. {_compare(ids)}"
+            f"{columns[0].home.origin.name}: no link joins two units of the units table, and it names "
+            f"{quoted(strangers[:3])}. {_compare(naming)}"
         )
-    examples = quoted(list(dict.fromkeys(strangers))[:3])
-    return [f"{counted(total, 'link')} with an unknown unit (such as {examples})"] if total else []
+    return list(dict.fromkeys(strangers))
+
+
+def _require_symmetric(links: Links, real: Bools, ids: pa.Array) -> None:
+    source, target = links.source[real].astype(np.int64), links.target[real].astype(np.int64)
+    if len(lone := np.flatnonzero(~np.isin(source * len(ids) + target, target * len(ids) + source))):
+        one, other = ids[source[lone[0]]].as_py(), ids[target[lone[0]]].as_py()
+        raise InputError(
+            f"{links.origin.name} is not symmetric: it links {one!r} to {other!r}, but not the other way. Under "
+            "[network], set directed = true if each row's unit is exposed only to those that it lists, or "
+            "directed = false if a link in either direction joins both."
+        )
 
 
 def _lengths(column: Column, needed: Bools, role: str) -> Floats:
@@ -223,17 +204,34 @@ def clean_network(links: Links, ids: pa.Array, directed: bool) -> Network:
     pair = pair[first]
     require_at_most(len(pair), MAX_LINKS, "links", "Leave out the weakest, or study a part of the network.")
 
-    unknown = ((links.target >= UNKNOWN) & ((links.source == UNKNOWN) | (links.target == UNKNOWN))).sum()
-    reasons = dropped | {"unknown unit": unknown}
-    current_journal().dropped |= {reason: int(total) for reason, total in reasons.items() if total}
-    notes = [*(counted(int(total), noun) for noun, total in dropped.items() if total), *links.notes]
-    _report(links.origin, notes, both_ways, len(pair))
+    _report(links, dropped, both_ways, len(pair))
     return Network(size, pair // size, pair % size, weight, directed)
 
 
-def _report(origin: Origin, dropped: list[str], both_ways: int, remaining: int) -> None:
-    parts = [f"dropped {', '.join(dropped)}"] if dropped else []
+def _report(links: Links, dropped: dict[str, int], both_ways: int, remaining: int) -> None:
+    source, target = links.source, links.target
+    named = (target != BLANK) & (target != ITSELF)
+    unknown = named & ((source == UNKNOWN) | (target == UNKNOWN))
+    left_out = named & ~unknown & ((source == LEFT_OUT) | (target == LEFT_OUT))
+    reasons = dropped | {"unknown unit": unknown.sum(), "unit left out by where": left_out.sum()}
+    current_journal().dropped |= {reason: int(total) for reason, total in reasons.items() if total}
+
+    notes = [counted(int(total), noun) for noun, total in dropped.items() if total]
+    if unknown.any():
+        notes.append(
+            f"{counted(int(unknown.sum()), 'link')} with an unknown unit (such as {quoted(links.strangers[:3])})"
+        )
+    # Links among units that were all left out are no loss to the others.
+    if (severed := left_out & ((source >= 0) | (target >= 0))).any():
+        notes.append(f"{counted(int(severed.sum()), 'link')} to a unit that [units] where left out")
+    parts = [f"dropped {', '.join(notes)}"] if notes else []
     if both_ways and (parts or both_ways < remaining):
         parts.append(f"{counted(both_ways, 'pair')} listed in both directions, as is usual, counted once each")
     if parts or not remaining:
-        warn(f"{origin.name}: {'; '.join([*parts, 'the network has ' + counted(remaining, 'link')])}.")
+        warn(f"{links.origin.name}: {'; '.join([*parts, 'the network has ' + counted(remaining, 'link')])}.")
+    lost = int((unknown | severed).sum())
+    if lost >= 10 and (share := lost / (named & (severed | ~left_out)).sum()) >= _LARGE_SHARE:
+        warn(
+            f"{links.origin.name}: {share:.0%} of the listed links were dropped for an end that is not in the study. "
+            "Exposure counts only the links that remain, so the result says nothing of those."
+        )

@@ -70,7 +70,7 @@ def require_plain_codes(column: Column) -> None:
     for code, label in column.value_labels.items():
         if re.fullmatch(r"-?\d+(\.\d+)?", label.strip()) and float(label) != code:
             raise InputError(
-                f"{column.table.origin.name}: {column.name!r} holds {code:g} where its value label shows {label}. "
+                f"{column.home.origin.name}: {column.name!r} holds {code:g} where its value label shows {label}. "
                 "Use decode and destring in Stata, or set value_labels = false if the stored values are meant."
             )
 
@@ -91,7 +91,7 @@ def _unadorned(cells: pa.Array) -> tuple[pa.Array, bool]:
 
 
 def _from_text(column: Column, cells: pa.Array) -> pa.Array:
-    if column.table.decimal != "," and not _could_group_by_dots(cells):
+    if column.home.decimal != "," and not _could_group_by_dots(cells):
         try:
             return cells.cast(pa.float64())
         except pa.ArrowInvalid:
@@ -114,7 +114,7 @@ def _misfits(cells: pa.Array) -> dict[str, Bools]:
 
 
 def _decimal_mark(column: Column, cells: pa.Array) -> str:
-    table = column.table
+    table = column.home
     misfits = _misfits(cells)
     column.refuse(
         misfits["."] & misfits[","],
@@ -133,7 +133,7 @@ def _decimal_mark(column: Column, cells: pa.Array) -> str:
 
 def _settle(column: Column, cells: pa.Array, marked: Bools) -> str:
     """The decimal mark of a column like 1.250, where the mark is always followed by three digits."""
-    table, shown = column.table, _marks_shown(column.table)
+    table, shown = column.home, _marks_shown(column.home)
     if len(shown) == 1:
         return shown.pop()
     mark = "." if pc.any(pc.match_substring(cells, ".")).as_py() else ","

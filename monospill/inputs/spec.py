@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from analysis.errors import InputError
 from analysis.limits import MAX_TOP
 from monospill.inputs.keys import Section, as_list, require_known
+from monospill.inputs.values import Values
 from monospill.inputs.wording import quoted, suggestion
 
 DEFAULT_TOP = 3
@@ -23,15 +24,23 @@ Count = Annotated[int, Field(ge=0)]
 
 
 class UnitsSpec(Section):
+    ADDED = ("treated_values", "untreated_values")
+
     id: str
     treatment: str | None = None
     outcomes: Names = Field(default_factory=list)
     baselines: dict[str, str] = Field(default_factory=dict)
     covariates: Names = Field(default_factory=list)
     eligible: str | None = None
+    treated_values: Values | None = None
+    untreated_values: Values | None = None
 
     @model_validator(mode="after")
     def _roles_agree(self) -> Self:
+        if self.treated_values is not None and self.treatment is None:
+            raise ValueError("key 'treated_values' would be ignored without 'treatment', the column that holds them.")
+        if self.untreated_values is not None and self.treated_values is None:
+            raise ValueError("needs the key 'treated_values' beside 'untreated_values'.")
         for outcome in self.baselines:
             if outcome not in self.outcomes:
                 raise ValueError(
@@ -64,10 +73,13 @@ class UnitsSpec(Section):
 
 
 class NetworkSpec(Section):
+    ADDED = ("contiguity",)
+
     directed: bool = False
     radius: Annotated[float, Field(ge=0)] | None = None
     coordinates: Pair | None = None
     latlon: Pair | None = None
+    contiguity: Literal["queen", "rook"] | None = None
 
     @property
     def place_columns(self) -> list[str]:
@@ -99,8 +111,9 @@ class _Kinded(Section):
 
 
 class DesignSpec(_Kinded):
+    ADDED = ("untreated_probability",)
     KEYS = {  # noqa: RUF012
-        "bernoulli": ("probability", "cluster"),
+        "bernoulli": ("probability", "untreated_probability", "cluster"),
         "complete": ("block", "treated", "cluster"),
         "saturation": ("cluster", "shares", "probabilities", "clusters"),
         "matrix": (),
@@ -109,6 +122,7 @@ class DesignSpec(_Kinded):
 
     kind: Literal["bernoulli", "complete", "saturation", "matrix", "function"]
     probability: Annotated[float, Field(gt=0, lt=1)] | str | None = None
+    untreated_probability: Annotated[float, Field(gt=0, lt=1)] | str | None = None
     block: str | None = None
     treated: Count | str | None = None
     cluster: str | None = None
@@ -201,6 +215,7 @@ class StudySpec(Section):
             "[units] baselines": list(units.baselines.values()),
             "[units] covariates": units.covariates,
             "[design] probability": [design.probability],
+            "[design] untreated_probability": [design.untreated_probability],
             "[design] treated": [design.treated],
             "[design] block": [design.block],
             "[design] cluster": [design.cluster],
@@ -218,12 +233,14 @@ def study_spec(
     units: UnitsSpec, network: NetworkSpec | None, design: DesignSpec, exposure: Mapping[str, Any], weighted: bool
 ) -> StudySpec:
     """Check the sections against each other, and fill in the exposure's defaults."""
-    for key in ("probability", "treated", "block", "cluster"):
+    for key in ("probability", "untreated_probability", "treated", "block", "cluster"):
         if (column := getattr(design, key)) is not None and column in (units.treatment, *units.outcomes):
             raise InputError(
                 f"[design] {key} = {column!r} names the treatment or an outcome. "
                 "The design is what was fixed before the assignment was drawn."
             )
+    if design.untreated_probability is not None and units.untreated_values is None:
+        raise InputError("[design] key 'untreated_probability' would be ignored without [units] untreated_values.")
     default = "saturation" if network is None and design.kind == "saturation" else "count"
     spec = ExposureSpec.of_kind("[exposure]", exposure.get("kind", default), exposure)
     units.require_prior(spec.cluster, f"[exposure] cluster = {spec.cluster!r}")
@@ -245,8 +262,6 @@ def study_spec(
             f"[network] key 'weight' would be ignored under exposure of kind \"{spec.kind}\". "
             'Remove it, or set [exposure] kind = "weighted" with cuts.'
         )
-    if spec.kind == "weighted" and not weighted:
-        raise InputError("[exposure] kind = \"weighted\" needs [network] key 'weight', a column of the list of links.")
     return StudySpec(units=units, network=network, design=design, exposure=spec.with_top(len(spec.cut_points)))
 
 

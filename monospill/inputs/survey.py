@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from analysis.arrays import Bools, Floats, Ints
 from analysis.errors import InputError
 from monospill.inputs.flags import NEITHER, flag_of
+from monospill.inputs.formats.header import USUAL_ENDS
 from monospill.inputs.ids import id_text, locate
-from monospill.inputs.links import USUAL_ENDS
 from monospill.inputs.numerals import is_missing_word, parse_numbers
 from monospill.inputs.table import Column, Table, folded, mask
 

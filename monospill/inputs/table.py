@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ import pyarrow.compute as pc
 
 from analysis.arrays import Bools, Ints
 from analysis.errors import InputError
+from analysis.limits import MAX_LINKS, require_at_most
 from monospill.inputs.wording import SHOWN, listed, quoted, suggestion
 
 SPACES = " \t\r\n\v\f\u00a0\u202f\u3000\u200e\u200f\ufeff" + "".join(map(chr, range(0x2000, 0x200C)))
@@ -36,6 +38,18 @@ class Origin:
         return f"{self.name}, {self.word}{'s' if len(rows) > 1 else ''} {listed(shown, len(rows))}"
 
 
+@dataclass(frozen=True)
+class Listing:
+    """What a format says of the links that it lists. Their ends are then the first two columns, beyond doubt."""
+
+    nodes: pa.Array | None = None
+    """Every unit that it names, even one with no link."""
+    both_ways: bool = False
+    """Whether a link that runs both ways is listed twice."""
+    id_column: str | None = None
+    """The column that its ids were taken from."""
+
+
 @dataclass(eq=False)
 class Table:
     origin: Origin
@@ -47,17 +61,47 @@ class Table:
     decimal: str | None = None
     """The decimal mark, where the user gave it."""
     value_labels: dict[int, dict[float, str]] = field(default_factory=dict)
-    """Stata's labels, by column."""
+    """Stata's or SPSS's labels, by column."""
     has_header: bool = True
     guessed_encoding: str | None = None
+    shapes: np.ndarray | None = None
+    """Each row's geometry, in a geographic format."""
+    listing: Listing | None = None
+    homes: dict[int, "Table"] = field(default_factory=dict)
+    """The tables that joined columns came from, row for row."""
 
     @property
     def size(self) -> int:
         return len(self.columns[0]) if self.columns else 0
 
+    def places(self, name: str) -> list[int]:
+        """The columns of that name. One with no name answers to its number, as in "column 1"."""
+        return matching(name, self.names) or [
+            place for place, own in enumerate(self.names) if not own and folded(name) == f"column {place + 1}"
+        ]
+
+    def take(self, rows: Ints) -> "Table":
+        """Some rows, which errors still call by their own numbers. -1 gives a blank row."""
+        indices = pa.array(rows, mask=rows < 0)
+
+        def number(places: Ints) -> list[object]:
+            found = iter(self.origin.number(rows[places][rows[places] >= 0]))
+            return [next(found) if row >= 0 else "missing" for row in rows[places]]
+
+        homes = {id(home): home.take(rows) for home in {id(home): home for home in self.homes.values()}.values()}
+        return replace(
+            self,
+            origin=replace(self.origin, number=number),
+            names=list(self.names),
+            columns=[cells.take(indices) for cells in self.columns],
+            value_labels=dict(self.value_labels),
+            shapes=None if self.shapes is None else np.append(self.shapes, np.array([None]))[rows],
+            homes={place: homes[id(home)] for place, home in self.homes.items()},
+        )
+
     def column(self, name: str, key: str) -> "Column":
         """The column that `key` names, whatever its letter case and spacing."""
-        places = matching(name, self.names)
+        places = self.places(name)
         if len(places) > 1:
             raise InputError(
                 f"{self.origin.name} has {len(places)} columns named {name!r} (columns "
@@ -87,6 +131,11 @@ class Column:
         return self.table.names[self.place] or f"column {self.place + 1}"
 
     @property
+    def home(self) -> Table:
+        """The table that it was read in, whose rows and way of writing numbers apply to it."""
+        return self.table.homes.get(self.place, self.table)
+
+    @property
     def cells(self) -> pa.Array:
         return self.table.columns[self.place]
 
@@ -113,7 +162,7 @@ class Column:
         if wrong.any():
             rows = np.flatnonzero(wrong)
             cells = ["blank" if cell is None else repr(cell) for cell in self.cells.take(rows[:SHOWN]).to_pylist()]
-            raise InputError(f"{self.table.origin.at(rows, cells)}: {self.name!r} {fault}")
+            raise InputError(f"{self.home.origin.at(rows, cells)}: {self.name!r} {fault}")
 
 
 def folded(name: str) -> str:
@@ -198,6 +247,24 @@ def plain_cells(values: Any) -> pa.Array:
 def frame_table(frame: pd.DataFrame, origin: Origin) -> Table:
     names = [str(name).strip(SPACES) for name in frame.columns]
     return Table(origin, names, [plain_cells(frame.iloc[:, place]) for place in range(len(names))])
+
+
+def rows_table(names: Sequence[str], rows: Iterable[Sequence[Any]], origin: Origin, decimal: str | None) -> Table:
+    """A table from a database's rows, of which only a batch at a time is held as Python objects."""
+    pieces: list[list[pa.Array]] = [[] for _ in names]
+    waiting, total = iter(rows), 0
+    while batch := list(islice(waiting, 50_000)):
+        require_at_most(total := total + len(batch), 2 * MAX_LINKS, "or more rows", "Select fewer.")
+        for place, values in enumerate(zip(*batch, strict=True)):
+            pieces[place].append(plain_cells(list(values)))
+    return Table(origin, [name.strip(SPACES) for name in names], list(map(stacked, pieces)), decimal=decimal or ".")
+
+
+def stacked(pieces: Sequence[pa.Array]) -> pa.Array:
+    """Columns end to end, as text unless those with any value are of one type."""
+    kinds = {piece.type for piece in pieces if piece.null_count < len(piece)}
+    kind = kinds.pop() if len(kinds) == 1 else pa.string()
+    return pa.concat_arrays([pa.array([], kind), *(piece.cast(kind) for piece in pieces)])
 
 
 def lone_column(values: Any, name: str, origin: Origin) -> Column:

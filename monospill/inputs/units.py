@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from analysis.arrays import Floats, Ints
 from analysis.errors import InputError
 from analysis.limits import MAX_UNITS, require_at_most
+from monospill.inputs.arms import explain_arms, treatment_codes
 from monospill.inputs.flags import NEITHER, flag_codes, flag_of, parse_flags
 from monospill.inputs.ids import canonical_order, id_text, skeleton
 from monospill.inputs.numerals import is_missing_word, looks_numeric, parse_numbers, without_codes
@@ -18,10 +19,16 @@ from monospill.inputs.table import Column, Table, blanked, mask, unique_names
 from monospill.inputs.wording import counted, quoted, silently, warn
 
 Codes = Sequence[float | str]
+_REPEATS = (
+    "repeats an id. Each unit must have one row, and an id of its own. If ids start again in each group, list both "
+    'columns, as in id = ["village", "household"]. If each unit has a row for each wave, keep one with \'where\'.'
+)
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
-def typed_units(table: Table, spec: StudySpec, missing: Codes = ()) -> tuple[pd.DataFrame, Ints]:
+def typed_units(
+    table: Table, spec: StudySpec, missing: Codes, id_parts: Sequence[pa.Array]
+) -> tuple[pd.DataFrame, Ints]:
     """Every column, in canonical order and under the spec's spelling of its name, and each unit's row in `table`."""
     used: dict[int, str] = {}
     for name, key in spec.column_keys().items():
@@ -31,12 +38,10 @@ def typed_units(table: Table, spec: StudySpec, missing: Codes = ()) -> tuple[pd.
                 f"{used[column.place]!r} and {name!r} both name the column {column.name!r} of {table.origin.name}. "
                 "Spell it one way."
             )
-    if not table.size:
-        raise InputError(f"{table.origin.name} has a header but no units.")
     require_at_most(table.size, MAX_UNITS, "units", "Study a part of the network.")
 
     ids = _unit_ids(table.column(spec.units.id, "[units] id"))
-    rows = canonical_order(ids)
+    rows = canonical_order(*id_parts)
     others = iter(unique_names([column.name for column in table if column.place not in used], used.values()))
     columns = {}
     for column in table:
@@ -58,7 +63,7 @@ def _unit_ids(column: Column) -> pa.Array:
     ids = id_text(column)
     column.refuse(mask(ids.is_null()), "must give every unit an id. Fill it in, or delete rows that are not units.")
     codes = ids.dictionary_encode().indices.to_numpy()
-    column.refuse(np.bincount(codes)[codes] > 1, "repeats an id. Each unit must have one row, and an id of its own.")
+    column.refuse(np.bincount(codes)[codes] > 1, _REPEATS)
     if ids[-1].as_py().casefold().rstrip(":") in _SUMMARIES:
         column.refuse(np.arange(len(ids)) == len(ids) - 1, "ends with a summary row, which is no unit. Delete it.")
     return ids
@@ -66,11 +71,21 @@ def _unit_ids(column: Column) -> pa.Array:
 
 def _by_role(column: Column, name: str, spec: StudySpec, missing: Codes) -> pa.Array:
     units, design = spec.units, spec.design
-    if name in (units.treatment, units.eligible):
+    if name == units.treatment:
+        codes = treatment_codes(column, units)
+        if units.treated_values is not None:
+            explain_arms(column, codes)
+        return pa.array(codes if np.isnan(codes).any() else codes.astype(np.int64), from_pandas=True)
+    if name == units.eligible:
         return pa.array(parse_flags(column).astype(np.int64))
     if name in (*units.outcomes, *units.baselines.values()):
         return pa.array(measurements(column, missing), from_pandas=True)
-    if name in (design.probability, design.treated, *(spec.network.place_columns if spec.network else ())):
+    if name in (
+        design.probability,
+        design.untreated_probability,
+        design.treated,
+        *(spec.network.place_columns if spec.network else ()),
+    ):
         values = parse_numbers(column)
         column.refuse(~np.isfinite(values), f"needs a number for every unit, as {spec.column_keys()[name]} uses it.")
         return pa.array(values)
@@ -94,7 +109,7 @@ def measurements(column: Column, missing: Codes = ()) -> Floats:
     if labelled and not (is_flag and all(flag_of(label) in (NEITHER, code) for code, label in labelled.items())):
         coding = quoted([f"{code:g} = {label}" for code, label in labelled.items()], most=12)
         warn(
-            f"{column.table.origin.name}: the labelled values {coding} of {column.name!r} count as those numbers. "
+            f"{column.home.origin.name}: the labelled values {coding} of {column.name!r} count as those numbers. "
             "Check their order, and list any that stand for a missing answer in [units] missing."
         )
     return values
@@ -109,14 +124,14 @@ def _groups(column: Column, key: str) -> pa.Array:
     column.refuse(blank, f"needs a value for every unit, as {key} uses it.")
     if total := pc.sum(worded).as_py():
         warn(
-            f"{column.table.origin.name}: {quoted(pc.unique(names.filter(worded)).to_pylist())} in {column.name!r} "
+            f"{column.home.origin.name}: {quoted(pc.unique(names.filter(worded)).to_pylist())} in {column.name!r} "
             f"({counted(total, 'unit')}) was read as the name of a group, not as a missing value."
         )
     distinct = pc.unique(names)
     alike = skeleton(distinct).dictionary_encode().indices.to_numpy()
     if len(twins := distinct.filter(alike == np.argmax(np.bincount(alike)))) > 1:
         warn(
-            f"{column.table.origin.name}: {quoted(twins.to_pylist())} in {column.name!r} were read as different "
+            f"{column.home.origin.name}: {quoted(twins.to_pylist())} in {column.name!r} were read as different "
             "groups. If they are one, spell them alike."
         )
     whole = _whole_numbers(names)

@@ -38,9 +38,9 @@ def test_a_key_of_another_format_is_refused(tmp_path):
 
 
 def test_an_unsupported_format_says_what_to_do(tmp_path):
-    (tmp_path / "u.sav").write_bytes(b"$FL2")
-    with refused("SPSS.*Save the table as CSV"):
-        read(tmp_path, units={"file": "u.sav"})
+    (tmp_path / "u.sas7bdat").write_bytes(bytes(12))
+    with refused("SAS.*Save the table as CSV"):
+        read(tmp_path, units={"file": "u.sas7bdat"})
 
 
 def test_parquet_keeps_ids_that_were_an_index(tmp_path):

@@ -46,7 +46,7 @@ SHUFFLED = frame().iloc[[5, 0, 7, 2, 6, 1, 4, 3]]
         ({"design": NO_BLOCK | SATURATION | {"clusters": [1, 1, 1]}}, "exactly one of"),
         ({"design": NO_BLOCK | SATURATION | {"probabilities": [0.5, 0.5]}}, "one value for each of the 3 shares"),
         ({"design": NO_BLOCK | SATURATION | {"probabilities": [0.5, 0.5, 0.5]}}, "add up to 1.5"),
-        ({"units": {"id": None}}, "needs the key 'id'"),
+        ({"units": {"file": None}}, "needs the key 'file'"),
         ({"units": {"covariates": ["income"]}}, "'income' more than once"),
         ({"units": {"covariates": ["INCOME"]}}, "both name the column"),
         ({"units": {"eligible": "treated"}}, "must predate the assignment"),

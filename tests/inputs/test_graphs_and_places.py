@@ -64,8 +64,8 @@ def test_a_graphs_weights():
     [
         (sparse.eye_array(3), {}, "each of the 8 units"),
         (-sparse.eye_array(8), {}, "negative"),
-        (sparse.eye_array(8), {"source": "a"}, "'source' would be ignored for a sparse matrix"),
-        (np.eye(8), {}, "scipy.sparse.csr_array"),
+        (sparse.eye_array(8), {"source": "a"}, "'source' would be ignored for the matrix"),
+        ([(1, 2)], {}, "Wrap pairs of ids in pandas.DataFrame"),
         (igraph.Graph(3), {}, "3 unnamed vertices for 8 units"),
         (nx.Graph([(1, 2), (1, 99)]), {}, r"link 2 \('99'\)"),
         (nx.Graph([(1, 2), ("1", 3)]), {}, "an id of its own"),

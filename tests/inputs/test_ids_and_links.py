@@ -159,7 +159,7 @@ def test_columns_by_number(tmp_path):
 
 
 def test_the_ends_are_not_guessed_among_three_named_columns(tmp_path):
-    with refused("Say which hold the two ends"):
+    with refused("say which hold its two ends"):
         read(tmp_path, UNITS, "wave,who,friend\n1,2,3\n", network=UNNAMED)
     study = read(tmp_path, UNITS, "wave,Target,Source\n1,2,3\n", network=UNNAMED | {"directed": True})
     assert links_of(study) == {("3", "2")}

@@ -18,13 +18,17 @@ from monospill.inputs.table import SPACES, Column, Origin, folded, lone_column
 from monospill.inputs.wording import warn
 
 SEARCHED_ROWS = 200
+USUAL_ENDS = (("source", "target"), ("from", "to"), ("ego", "alter"))
 Row = Sequence[str]
 
 
 class FileKeys(Section):
-    """The keys that name a file, and say what cannot be told from it."""
+    """The keys that name a file or a query, and say what cannot be told from it."""
 
-    file: str
+    file: str | None = None
+    database: str | None = None
+    query: str | None = None
+    object: str | None = None
     encoding: str | None = None
     separator: Annotated[str, Field(pattern=r'^[^"\r\n[:alnum:][:^ascii:]]$')] | None = None
     decimal: Literal[".", ","] | None = None
@@ -44,6 +48,23 @@ class Expected:
     """Columns that it should have."""
     ids: pa.Array | None = None
     """For a list of links, the units' ids. If no column is named, such a list may have no header."""
+    rows: int = 0
+    """For a network, the rows that its matrix would have."""
+    shape: str | None = None
+    """For a network, its key `format`."""
+    has_columns: bool = False
+    """Whether the network's keys name any column, by name or by number."""
+    radius: float | None = None
+    """If given, a matrix holds distances, and only those up to this are kept."""
+    missing: Sequence[float | str] = ()
+
+    @property
+    def is_network(self) -> bool:
+        return self.ids is not None
+
+    @property
+    def may_be_matrix(self) -> bool:
+        return self.is_network and self.shape in (None, "matrix") and not self.has_columns
 
     def words(self) -> list[str]:
         accented = (
@@ -141,7 +162,7 @@ def _is_link(row: Row, ids: pa.Array) -> bool:
 
 def _question_first_link(row: Row, name: str) -> None:
     """A spreadsheet usually has a header, which may happen to look like a link."""
-    if not re.search(r"(?i)\.(csv|xlsx)\b", name):
+    if not re.search(r"(?i)\.(csv|xlsx?|ods)\b", name):
         return
     cells = [cell.strip() for cell in row if cell.strip()]
     choice = "Under [network], set header_row = 0 if it is a link, and header_row = 1 if it is a header."

@@ -18,8 +18,18 @@ from pyarrow import csv as arrow_csv
 
 from analysis.arrays import Ints
 from analysis.errors import InputError
+from analysis.limits import MAX_LINKS, require_at_most
 from monospill.inputs.decoding import as_utf8
-from monospill.inputs.header import SEARCHED_ROWS, Expected, FileKeys, Row, best_match, filled, find_header, uncommented
+from monospill.inputs.formats.header import (
+    SEARCHED_ROWS,
+    Expected,
+    FileKeys,
+    Row,
+    best_match,
+    filled,
+    find_header,
+    uncommented,
+)
 from monospill.inputs.table import Origin, Table, mask, plain_cells, trimmed
 from monospill.inputs.wording import warn
 
@@ -77,10 +87,18 @@ class _Text:
         return _Text(self.name, stream.read(), self.separator, line)
 
 
+def text_records(name: str, data: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row's first line and its cells, however many."""
+    return _Text(name, data, separator).records(strict=True)
+
+
 def read_delimited(data: bytes, name: str, keys: FileKeys, expected: Expected) -> Table:
     data, guessed = as_utf8(data, name, keys.encoding, expected.words())
     if guessed:
         warn(f"{name} is not in UTF-8, and was read as {guessed}. If its text looks wrong, set 'encoding'.")
+    require_at_most(
+        data.count(b"\n"), 2 * MAX_LINKS + SEARCHED_ROWS, f"lines in {name}", "Leave out what is not needed."
+    )
     declared = re.match(rb'"?sep=(.)"?[ ,;\t]*\n', data)
     if declared:
         data = data[declared.end() - 1 :]
@@ -88,7 +106,7 @@ def read_delimited(data: bytes, name: str, keys: FileKeys, expected: Expected) -
         data = re.sub(rb"(?m)^([^\s,;]+ [^\s,;]+) \{.*\}$", rb"\1", data)  # networkx writes a link's attributes so
     searched = SEARCHED_ROWS + (keys.header_row or 0)
     separator = keys.separator or (declared[1].decode("latin-1") if declared else _separator(data, expected, searched))
-    text = _Text(name, data, separator)
+    text = _with_header_of_row_names(_Text(name, data, separator), expected)
 
     lines, rows = text.head(searched)
     place, has_header = find_header(rows, lines, keys, expected, name)
@@ -108,6 +126,30 @@ def read_delimited(data: bytes, name: str, keys: FileKeys, expected: Expected) -
     columns, origin = _quickly(body, len(header), expected) or _carefully(body, header, expected)
     names = [cell or "" for cell in plain_cells(pa.array(header, pa.string())).to_pylist()]
     return Table(origin, names, columns, separator, keys.decimal, has_header=has_header, guessed_encoding=guessed)
+
+
+def _with_header_of_row_names(text: _Text, expected: Expected) -> _Text:
+    """R's write.table starts each row with its name, and the header with nothing for those. That is filled in."""
+    lines, rows = text.head(SEARCHED_ROWS)
+    rows = [row for row in rows if filled(row)]
+    if len(rows) < 2 or len(rows[0]) < 2 or filled(rows[0]) < len(rows[0]) or not filled(text.head(1)[1][0]):
+        return text
+    header, body = rows[0], rows[1:]
+    if {len(row) for row in body} != {len(header) + 1} or not any(row[-1].strip() for row in body):
+        return text
+    if len({row[0] for row in body}) < len(body) or expected.is_comment(header[0]):
+        return text
+    if not all(text.from_line(line).data.startswith(b'"') for line in lines[:2]):
+        # Without R's quotation marks, a comma too many is more often a decimal mark, and a list may be of neighbours.
+        named = expected.found_in(header) > 0 or (text.separator == "\t" and not expected.names)
+        one_for_each_unit = expected.is_network and text.data.rstrip().count(b"\n") == expected.rows
+        if text.separator == "," or not named or one_for_each_unit:
+            return text
+        warn(
+            f"{text.name}: each row has one value more than the header has names, so the first was taken for the "
+            "row's name, as R's write.table gives it. If another column lacks its name, add that."
+        )
+    return _Text(text.name, b'""' + text.separator.encode() + text.data, text.separator)
 
 
 def _without_comment_mark(header: Row, separator: str) -> list[str]:
@@ -225,6 +267,11 @@ def _carefully(body: _Text, header: Sequence[str], expected: Expected) -> tuple[
             raise InputError(
                 f"{body.name}, line {line} has {len(row)} values, but the table has {width} columns. Put quotation "
                 f"marks around any value that holds the separator ({body.separator!r}), and give every column a name."
+                + (
+                    ' If each row is a unit and all its neighbours, set format = "adjacency".'
+                    if expected.is_network
+                    else ""
+                )
             )
         if len(row) < named:
             short.append(len(rows))
