@@ -84,7 +84,8 @@ def check_entries(graph: Graph, in_file: bool) -> None:
         raise InputError(f"{graph.name} has an entry for nearly every pair of units, and they are not all 1. {choices}")
     if in_file:
         warn(
-            f"{graph.name} has entries from {values.min():g} to {values.max():g}, and each was read as one link. {choices}"
+            f"{graph.name} has entries from {values.min():g} to {values.max():g}, "
+            f"and each was read as one link. {choices}"
         )
 
 

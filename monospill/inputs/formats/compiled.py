@@ -80,7 +80,7 @@ def main() -> None:
         os.dup2(2, 1)
         readers: dict[str, Any] = {"sheets": sheets, "spss": spss, "matlab": matlab, "market": market}
         try:
-            result = None, readers[reader](*arguments)
+            result: tuple[str | None, Any] = None, readers[reader](*arguments)
         except MemoryError:
             sys.exit(1)
         except Exception as error:

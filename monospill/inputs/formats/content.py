@@ -142,7 +142,7 @@ def _square(array: Any, name: str, expected: Expected, row_names: Sequence[Any],
         rows, columns, values = entries.row, entries.col, entries.data
     else:
         possible = array != 0 if expected.radius is None else ~(array > expected.radius)
-        require_listable(np.count_nonzero(possible), name)
+        require_listable(int(np.count_nonzero(possible)), name)
         rows, columns = np.nonzero(possible)
         values = array[rows, columns].astype(float)
     kept = ~np.isin(values, [code for code in expected.missing if not isinstance(code, str)])

@@ -82,6 +82,7 @@ class _GraphML:
         self.keys: dict[str, dict[str, Any]] = {}
         self._open: list[tuple[str, Any]] = []
         """The elements that enclose this point, each with what it gathers."""
+        self._graph = _Drawn()
         self._defaults: list[bool] = []
         self._text: list[str] = []
         self.parser = expat.ParserCreate()
@@ -139,7 +140,7 @@ class _GraphML:
 
     def _end(self, _: str) -> None:
         tag, gathered = self._open.pop()
-        within, owner = self._open[-1] if self._open else ("", None)
+        within, owner = self._open[-1] if self._open else ("", {})
         if tag == "graph":
             self._defaults.pop()
         elif tag == "default" and within == "key":

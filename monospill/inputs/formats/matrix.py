@@ -250,7 +250,7 @@ class _Body:
             return False
         if size > 3 or not names or self.expected.ids is None:
             return size > 3 or size == self.expected.rows
-        are_ids = (locate(id_text(lone_column(names, "", Origin(""))), self.expected.ids) >= 0).all()
+        are_ids = min(locate(id_text(lone_column(names, "", Origin(""))), self.expected.ids).tolist()) >= 0
         return size == self.expected.rows and (are_ids or all(re.fullmatch(r"[VvX]?\d", label) for label in names))
 
 

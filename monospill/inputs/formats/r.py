@@ -210,7 +210,7 @@ def _sparse(matrix: _Object, name: str) -> Any:
     """A matrix of the package Matrix, whose class says how it is stored, as dgCMatrix does."""
     kind, shape = str(matrix.attribute("class")[0]), tuple(int(size) for size in matrix.attribute("Dim"))
     i, j, starts = (np.asarray(matrix.attribute(slot), dtype=np.intp) for slot in "ijp")
-    values = np.ma.filled(np.ma.asarray(matrix.attribute("x"), dtype=float), np.nan)
+    values: np.ndarray = np.ma.filled(np.ma.asarray(matrix.attribute("x"), dtype=float), np.nan)
     if kind[1:] == "geMatrix":
         return values.reshape(shape, order="F")
     if kind[1:] == "syMatrix":
