@@ -1,5 +1,6 @@
 """Assigning communities to contrasts so that the worst-served contrast scores as much as possible."""
 
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,8 +71,12 @@ def _solve(worth: Floats, given: Floats, gap: float, time_limit: float) -> tuple
 
     communities, contrasts = (range(n) for n in worth.shape)
     problem = pulp.LpProblem("assignment", pulp.LpMaximize)
+    # PuLP 3 hands HiGHS the variables in the order of their names, and PuLP 4 in the order they were made. The order
+    # decides among solutions within the gap, so they are made in the order of their names.
+    names = [[f"a_{c}_{k}" for k in contrasts] for c in communities]
+    made = {name: problem.add_variable(name, cat="Binary") for name in sorted(chain(*names))}
+    serves = [[made[name] for name in row] for row in names]
     least = problem.add_variable("least", lowBound=0)
-    serves = [[problem.add_variable(f"a_{c}_{k}", cat="Binary") for k in contrasts] for c in communities]
     problem += least
     for c in communities:
         problem += pulp.lpSum(serves[c]) == 1

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pulp
 import pytest
 
 from analysis.streams import Purpose, stream
@@ -46,6 +47,19 @@ def test_a_solution_found_before_the_time_ran_out_is_not_called_optimal():
 
 def test_a_problem_without_a_solution_gives_none():
     assert assignment._solve(np.ones((2, 3)), np.zeros(3), 0, 10) is None
+
+
+def test_every_pulp_hands_the_solver_its_variables_in_the_same_order(monkeypatch):
+    solve, names = pulp.LpProblem.solve, []
+
+    def noting(problem, solver):
+        names.extend(variable.name for variable in problem.variables())
+        return solve(problem, solver)
+
+    monkeypatch.setattr(pulp.LpProblem, "solve", noting)
+    assign(np.random.default_rng(0).random((12, 2)))
+    assert len(names) == 25
+    assert names == sorted(names)
 
 
 def test_small_communities_beyond_the_milp_are_still_assigned(monkeypatch):
