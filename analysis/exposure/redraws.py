@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import Bools, Floats, Ints, batches, distinct, touches
+from analysis.arrays import Bools, Floats, Ints, batches, distinct, mask_of, touches
 from analysis.designs import Bernoulli, Complete, Design, Factors, Function, Matrix, Saturation, TwoStage
 from analysis.designs.listing import listed_stages
 from analysis.designs.product import coin_tosser, require_listable
 from analysis.errors import InputError
 from analysis.exposure.arms import ArmExposure
-from analysis.exposure.levels import Exposure, column_positions
+from analysis.exposure.levels import Exposure
 
 
 class Batch(NamedTuple):
@@ -44,7 +44,7 @@ class Redraws:
         self._always = treatable & ~self.random
         self._columns = distinct(design.together[self.random], len(design.representative))
         self._units = design.representative[self._columns]
-        column = column_positions(design.together, self._columns)
+        column = np.cumsum(mask_of(self._columns, len(design.representative)))[design.together] - 1
         self.column: Ints = np.where(self.random, column, len(self._columns) + self._always)
         """Each unit's row of `Batch.treated`."""
         if isinstance(exposure, ArmExposure):

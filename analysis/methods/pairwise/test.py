@@ -115,5 +115,5 @@ def _finding(
     if not len(units):
         return ContrastFinding.empty(k, eligible, answers, "no unit whose level can change is at either level")
     tested = [outcome.values[units] for outcome in outcomes]
-    varying = len(np.unique(row[units]))
+    varying = int(np.count_nonzero(np.bincount(row[units])))
     return ContrastFinding(k, eligible, answers, units, high, varying, fitted_on=fitted_on, outcomes=tested)
