@@ -46,6 +46,14 @@ def entry_rows(matrix: Sparse) -> Ints:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
+def entries_of(matrix: Sparse, rows: Ints) -> tuple[Ints, Ints]:
+    """The stored entries of `rows`: each one's position in `rows`, and its column. It is quicker than a submatrix."""
+    starts = matrix.indptr[rows]
+    lengths = matrix.indptr[rows + 1] - starts
+    position = np.repeat(np.arange(len(rows)), lengths)
+    return position, matrix.indices[np.arange(len(position)) + (starts - np.cumsum(lengths) + lengths)[position]]
+
+
 def entries_at(matrix: Sparse, places: Sparse) -> Floats:
     """`matrix` at each stored entry of `places`."""
     if not places.nnz:

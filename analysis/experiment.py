@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from scipy import special
 
 from analysis.arrays import Bools, Floats, Ints, batches, distinct, indicator, keep_columns
 from analysis.designs import Bernoulli, Complete, Design, Factors, Saturation, TwoStage
@@ -186,3 +187,11 @@ def _level_chances_if_treated(design: Design, exposure: Exposure, units: Ints) -
 def information(low: Floats, high: Floats) -> Floats:
     """A unit's information about a contrast, from the probabilities of its two levels."""
     return low * high / np.maximum(low + high, np.finfo(float).tiny)
+
+
+def binomial_mass(heads: Floats, coins: Ints, chance: Floats) -> Floats:
+    """0 where `heads` is out of range. `chance` is neither 0 nor 1."""
+    possible = (heads >= 0) & (heads <= coins)
+    heads = np.where(possible, heads, 0)
+    ways = special.gammaln(coins + 1) - special.gammaln(heads + 1) - special.gammaln(coins - heads + 1)
+    return possible * np.exp(ways + heads * np.log(chance) + (coins - heads) * np.log1p(-chance))

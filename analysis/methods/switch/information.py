@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from analysis.arrays import Floats, Ints, first_seen
-from analysis.experiment import information
+from analysis.experiment import binomial_mass, information
 
 MOST_SWITCHES = 24
 """Beyond this many switches among its neighbours, a unit is taken to give no information."""
@@ -46,7 +46,7 @@ def tabulate(degree: Ints, chance: Floats, needs: Floats) -> InformationTable:
             # The held neighbours leave the unit 1 to m treated neighbours short of the next level.
             short = np.arange(1, m + 1)
             held = need[:, floor, None] - short
-            likely = np.where(held >= edges[on, floor, None], _exactly(held, others, p), 0)
+            likely = np.where(held >= edges[on, floor, None], binomial_mass(held, others, p), 0)
             held = np.where(likely > 0, held, 0)
             ceiling = (need[:, None, :] <= held[:, :, None] + m).sum(axis=2)
             arrives = np.take_along_axis(need, np.maximum(ceiling - 1, 0), axis=1) - held
@@ -59,10 +59,3 @@ def tabulate(degree: Ints, chance: Floats, needs: Floats) -> InformationTable:
         reached = np.where(need[:, -1:] <= others, special.bdtrc(np.minimum(need[:, -1:], others) - 1, others, p), 0)
         above_top[on, m] = (reached * m**2 * information((1 - p) ** m, p**m)).ravel()
     return InformationTable(kind, contrasts, trend, above_top)
-
-
-def _exactly(heads: Floats, coins: Ints, p: Floats) -> Floats:
-    possible = (heads >= 0) & (heads <= coins)
-    heads = np.where(possible, heads, 0)
-    ways = special.gammaln(coins + 1) - special.gammaln(heads + 1) - special.gammaln(coins - heads + 1)
-    return possible * np.exp(ways + heads * np.log(p) + (coins - heads) * np.log1p(-p))

@@ -1,6 +1,7 @@
 """Choosing switches by annealing, from the experiment and a seed alone."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -22,6 +23,12 @@ SEARCH_WORK = 120_000_000
 GROUPS = 32
 WHOLE_BLOCK = 3
 """A block of up to this many units is a switch as a whole, since one of them alone could not change."""
+HOT, COOL = 0.3, 0.05
+"""Heats that annealing starts from, as shares of what a first switch gains."""
+STARVED = 0.25
+"""A contrast is starved below this share of the information that it would get if no switch served two contrasts."""
+LEAST_MISSED = 0.25
+"""Information that is too little to search again for: that of one unit behind a fair coin."""
 
 
 class _Rows(NamedTuple):
@@ -56,15 +63,27 @@ def switch_plan(experiment: Experiment, contrasts: Sequence[int], goal: Goal, se
 
     links, presence, degree, chance, needs = zip(*map(_rows, experiment.by_state()), strict=True)
     members = sparse.vstack(presence, format="csr")
-    search = _Search(
+    search = partial(
+        _Search,
         exposes=(in_bundle @ sparse.vstack(links, format="csr").T).tocsr().sorted_indices(),
         members=(in_bundle @ members.T).tocsr().sorted_indices(),
         present=np.bincount(entry_rows(members), members.data, members.shape[0]).astype(float),
         information=tabulate(np.concatenate(degree), np.concatenate(chance), np.concatenate(needs)),
         block=block_of,
+        contrasts=contrasts,
     )
-    on = search.run(contrasts, goal, stream(seed, Purpose.PLAN))
-    return np.append(on, False)[bundle_of]
+    rng = stream(seed, Purpose.PLAN)
+    found = search().run(goal, HOT, rng)
+    # Two things starve a contrast. In a dense group heat turns on many switches at once, and none of them can then
+    # tell that one alone would be better. And `adaptive` adds the contrasts up, so like parts all serve the same one.
+    retries: dict[Goal, list[tuple[Goal, float]]] = {
+        "adaptive": [("adaptive", COOL), ("contrasts", HOT)],
+        "contrasts": [("contrasts", COOL)],
+    }
+    for other_goal, heat in retries.get(goal, ()):
+        if found.starves():
+            found = max(found, search().run(other_goal, heat, rng), key=lambda plan: plan.balance(goal))
+    return np.append(found.on, False)[bundle_of]
 
 
 def _rows(experiment: Experiment) -> _Rows:
@@ -121,43 +140,64 @@ class _Search:
     """
 
     def __init__(
-        self, exposes: Sparse, members: Sparse, present: Floats, information: InformationTable, block: Ints
+        self,
+        exposes: Sparse,
+        members: Sparse,
+        present: Floats,
+        information: InformationTable,
+        block: Ints,
+        contrasts: Sequence[int],
     ) -> None:
         self._exposes, self._members, self._information, self._block = exposes, members, information, block
-        self._present = present
+        self._steps = information.contrasts[list(contrasts)]
+        self._present = present.copy()
         """The expected number of units in each row that can be focal and are no switch."""
         self._switches = np.zeros(len(present), dtype=np.intp)
         self._start = information.kind * (MOST_SWITCHES + 2)
-        self._on = np.zeros(exposes.shape[0], dtype=bool)
+        self.on = np.zeros(exposes.shape[0], dtype=bool)
         self._in_block = np.zeros(block.max() + 2, dtype=np.intp)
+        self._at_best = self._totals(np.ones(len(present), dtype=bool))
 
-    def run(self, contrasts: Sequence[int], goal: Goal, rng: np.random.Generator) -> Bools:
-        count = len(self._on)
+    def run(self, goal: Goal, first_heat: float, rng: np.random.Generator) -> "_Search":
+        count = len(self.on)
         sweeps = int(np.clip(SEARCH_WORK // max(self._exposes.nnz, 1), 12, min(400, 30 + count)))
-        weights = np.ones(len(contrasts))
-        table = self._table(contrasts, goal, weights)
+        weights = np.ones(len(self._steps))
+        table = self._table(goal, weights)
         first = np.subtract(*self._changes(table, self._group(np.arange(count))))
         scale = float(np.mean(first[first > 0])) if (first > 0).any() else 0.0
         if not scale:
-            return self._on
+            return self
         groups: list[_Group] = []
-        for sweep, heat in enumerate([*np.geomspace(0.3, 0.004, sweeps), 0, 0, 0]):
+        for sweep, heat in enumerate([*np.geomspace(first_heat, 0.004, sweeps), 0, 0, 0]):
             if sweep % 25 == 0 or (not heat and count < 50_000):
                 groups = [self._group(part) for part in np.array_split(rng.permutation(count), min(GROUPS, count))]
-            if goal == "contrasts" and len(contrasts) > 1 and sweep % 5 == 4:
-                weights = np.sqrt(weights * self._slopes(contrasts))
-                table = self._table(contrasts, goal, weights)
+            if goal == "contrasts" and len(weights) > 1 and sweep % 5 == 4:
+                weights = np.sqrt(weights * self._slopes())
+                table = self._table(goal, weights)
             for group in groups:
                 gained, lost = self._changes(table, group)
                 block = self._block[group.candidates]
                 # A block's only switch cannot change. One that costs nothing is taken, since it frees the others.
-                lone = (block >= 0) & (self._in_block[block] == self._on[group.candidates])
+                lone = (block >= 0) & (self._in_block[block] == self.on[group.candidates])
                 gains = np.where(lone, np.minimum(gained, 0), gained) - lost + scale * np.where(block >= 0, 1e-9, -1e-9)
                 self._set(gains > heat * scale * rng.logistic(size=len(gains)), group)
-        return self._on
+        return self
 
-    def _table(self, contrasts: Sequence[int], goal: Goal, weights: Floats) -> Floats:
-        steps = (weights[:, None, None] * self._information.contrasts[list(contrasts)]).sum(axis=0)
+    def starves(self) -> bool:
+        """Whether some contrast has far less than its share. Under the sum of √information, that goes by the square."""
+        enough = STARVED * self._at_best**2 / max(self._at_best.sum(), 1e-300)
+        return bool(((self._totals(self._switches == 1) < enough) & (enough > STARVED * LEAST_MISSED)).any())
+
+    def balance(self, goal: Goal) -> float:
+        """The sum over contrasts of √information. For `adaptive`, the trend's takes its share."""
+        steps = float(np.sqrt(self._totals(self._switches == 1)).sum())
+        if goal != "adaptive":
+            return steps
+        trend = self._present @ self._value(self._information.trend.ravel(), self._start, self._switches)
+        return TREND_SHARE * float(np.sqrt(np.maximum(trend, 0))) + (1 - TREND_SHARE) * steps
+
+    def _table(self, goal: Goal, weights: Floats) -> Floats:
+        steps = (weights[:, None, None] * self._steps).sum(axis=0)
         tables = {
             "contrasts": steps,
             "trend": self._information.trend,
@@ -166,12 +206,15 @@ class _Search:
         }
         return tables[goal].ravel()
 
-    def _slopes(self, contrasts: Sequence[int]) -> Floats:
+    def _totals(self, single: Bools) -> Floats:
+        """Each contrast's information, if the rows that `single` marks have one switch."""
+        kind = self._information.kind
+        return np.maximum([(self._present * step[kind, 1])[single].sum() for step in self._steps], 0)
+
+    def _slopes(self) -> Floats:
         """Weights under which the search maximises the sum over contrasts of √information."""
-        single, table = self._switches == 1, self._information
-        totals = np.array([(self._present * table.contrasts[k, table.kind, 1])[single].sum() for k in contrasts])
-        if not totals.any():
-            return np.ones(len(contrasts))
+        if not (totals := self._totals(self._switches == 1)).any():
+            return np.ones(len(totals))
         return np.sqrt(totals.max() / np.maximum(totals, 1e-2 * totals.max()))
 
     def _group(self, candidates: Ints) -> _Group:
@@ -184,7 +227,7 @@ class _Search:
 
     def _changes(self, table: Floats, group: _Group) -> tuple[Floats, Floats]:
         """What turning each candidate on gains for its neighbours, and what its own units then no longer give."""
-        exposes, members, on = group.exposes, group.members, self._on[group.candidates]
+        exposes, members, on = group.exposes, group.members, self.on[group.candidates]
         rows, start = exposes.indices, self._start[exposes.indices]
         without = self._switches[rows] - exposes.data * on[group.exposer]
         change = self._present[rows] * (
@@ -197,8 +240,8 @@ class _Search:
 
     def _set(self, on: Bools, group: _Group) -> None:
         exposes, exposer, members = group.exposes, group.exposer, group.members
-        change = on.astype(np.int8) - self._on[group.candidates]
-        self._on[group.candidates] = on
+        change = on.astype(np.int8) - self.on[group.candidates]
+        self.on[group.candidates] = on
         np.add.at(self._in_block, self._block[group.candidates], change.astype(np.intp))
         moved = np.flatnonzero(change[exposer])
         added = exposes.data[moved] * change[exposer[moved]]

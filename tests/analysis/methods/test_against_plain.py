@@ -1,19 +1,10 @@
-"""Each fast path against the plain definition."""
-
-import itertools
+"""The module and switch tests' fast paths against their plain definitions."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
-from analysis import arrays
-from analysis.designs.counting import between
 from analysis.methods.modules import nonuniform
-from analysis.methods.modules.packing import better_of, pack
-from analysis.power.regression import ols_p, recentred_p
-from analysis.randomization.outcomes import Outcome
-from analysis.randomization.statistics import Ranks
 from monospill import InputError, Plan, Study, make_plan, monotone_test
 from tests import plain
 from tests.tiny import EXPOSURES, every_p, tiny
@@ -112,57 +103,3 @@ def test_a_function_that_counts_is_a_count():
     for method in ("modules", "switch", "biclique"):
         options = {"plan": make_plan(counted, method=method, combine="bonferroni"), "draws": "exact"}
         assert every_p(monotone_test(summed, **options)) == pytest.approx(every_p(monotone_test(counted, **options)))
-
-
-def test_poisson_binomial_recursion():
-    rng = np.random.default_rng(0)
-    lengths = [0, 1, 3, 12, 40]
-    chance, edges = rng.random(sum(lengths)), np.array([[-np.inf, 1, n // 2 + 1, np.inf] for n in lengths])
-    indptr = np.cumsum([0, *lengths])
-    for found, start, length in zip(between(indptr, chance, edges), indptr, lengths, strict=False):
-        mass = np.ones(1)
-        for p in chance[start : start + length]:
-            mass = np.convolve(mass, [1 - p, p])
-        assert found == pytest.approx([part.sum() for part in np.split(mass, [1, length // 2 + 1])], rel=1e-12)
-
-
-@pytest.mark.parametrize("order", [2, 5, 20])
-def test_rank_scores(order):
-    y = np.random.default_rng(0).integers(0, 30, 60) / 10
-    expected = plain.rank_scores(y, order) / plain.math.comb(59, order - 1)
-    assert Ranks(Outcome.of(y)).scores(order) == pytest.approx(expected, rel=1e-12)
-    assert np.isfinite(Ranks(Outcome.of(np.arange(1e5))).scores(200)).all()
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_packing_in_rounds_is_the_greedy_packing(seed):
-    rng = np.random.default_rng(seed)
-    free = rng.random((40, 30)) < 0.08
-    own = (rng.random((40, 30)) < 0.03) & ~free
-
-    def clash(a, b):
-        return (free[a] & (free[b] | own[b])).any() or (own[a] & free[b]).any()
-
-    sparse_free, sparse_own, packings = arrays.Sparse(free * 1.0), arrays.Sparse(own * 1.0), []
-    for priority in rng.random((2, 40)):
-        taken = []
-        for candidate in np.argsort(-priority):
-            if free[candidate].any() and not any(clash(candidate, other) for other in taken):
-                taken.append(candidate)
-        packings.append(pack(sparse_free, sparse_own, priority))
-        assert packings[-1].tolist() == sorted(taken)
-    value = rng.random(40)
-    merged = better_of(sparse_free, sparse_own, value, *packings)
-    assert value[merged].sum() >= max(value[packing].sum() for packing in packings)
-    assert not any(clash(a, b) for a, b in itertools.combinations(merged, 2))
-
-
-def test_regression_baselines():
-    rng = np.random.default_rng(0)
-    level, expected, y = rng.integers(0, 4, 50) * 1.0, rng.random(50), rng.gamma(2, size=50)
-    assert ols_p(y[None], level)[0] == pytest.approx(stats.linregress(level, np.log(y), alternative="greater").pvalue)
-    x = np.column_stack([level, np.ones(50), expected])
-    bread = np.linalg.inv(x.T @ x)
-    slopes = bread @ x.T @ y
-    variance = bread @ (x.T * (y - x @ slopes) ** 2) @ x @ bread * 50 / 47
-    assert recentred_p(y[None], level, expected)[0] == pytest.approx(stats.t.sf(slopes[0] / variance[0, 0] ** 0.5, 47))

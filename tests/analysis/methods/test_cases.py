@@ -10,7 +10,7 @@ import pytest
 
 from monospill import Plan, Study, monotone_test
 
-CASES = Path(__file__).parents[1] / "cases"
+CASES = Path(__file__).parents[2] / "cases"
 EXACT = json.loads((CASES / "exact.json").read_text())
 
 
