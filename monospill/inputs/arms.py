@@ -1,17 +1,20 @@
-"""A treatment whose values are arms, in words or codes, of which two are compared."""
+"""Columns of arms, in words or codes: a treatment with two to compare, and what each cluster drew."""
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from analysis.arrays import Bools, Floats
+from analysis.arrays import Bools, Floats, Ints
 from monospill.inputs.flags import parse_flags
 from monospill.inputs.journal import note
-from monospill.inputs.numerals import is_missing_word
-from monospill.inputs.spec import UnitsSpec
-from monospill.inputs.table import Column, mask
-from monospill.inputs.values import having_any, require_one_spelling, shown_values
+from monospill.inputs.numerals import is_missing_word, looks_numeric, parse_numbers
+from monospill.inputs.spec import DesignSpec, UnitsSpec
+from monospill.inputs.table import Column, mask, plain_cells
+from monospill.inputs.values import having, having_any, require_one_spelling, shown_values
 from monospill.inputs.wording import counted, quoted, warn
 
+_ROUNDING = 1e-3
+"""How far a written share may be from the design's, as 0.333 is from a third."""
 _NAME_THE_ARMS = " Or name its arms with [units] treated_values, and with untreated_values if there are more than two."
 
 
@@ -32,6 +35,25 @@ def treatment_codes(column: Column, units: UnitsSpec, must_occur: bool = True) -
     if units.untreated_values is None:
         untreated = ~treated
     return np.where(treated, 1, np.where(untreated, 0, np.nan))
+
+
+def drawn_arms(column: Column, design: DesignSpec) -> Ints:
+    """For each unit, the position in `shares` of what its cluster drew."""
+    if design.arms is None:
+        fix = "If it holds codes or words, list them in the order of shares, as in arms = [0, 1]."
+        column.refuse(looks_numeric(column.cells.cast(pa.string())) != 1, f"must hold each cluster's share. {fix}")
+        gaps = np.abs(parse_numbers(column)[:, None] - np.array(design.shares))
+        column.refuse(gaps.min(axis=1) > _ROUNDING, f"must hold one of shares = {design.shares}. {fix}")
+        return gaps.argmin(axis=1)
+    found = np.array([having(column, value) for value in design.arms])
+    column.refuse(found.sum(axis=0) != 1, f"must hold one of [design] arms = {design.arms} for every unit.")
+    return found.argmax(axis=0)
+
+
+def arm_cells(column: Column, design: DesignSpec) -> pa.Array:
+    """The arms, spelt as the design spells them."""
+    values = design.arms or design.shares or []
+    return plain_cells(values).take(drawn_arms(column, design))
 
 
 def other_arms(codes: Floats) -> Bools | None:

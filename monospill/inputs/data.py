@@ -16,7 +16,7 @@ from analysis.designs import Design
 from analysis.errors import InputError
 from analysis.experiment import Experiment
 from analysis.exposure.network import NetworkSource
-from monospill.inputs.arms import other_arms, treatment_codes
+from monospill.inputs.arms import arm_cells, other_arms, treatment_codes
 from monospill.inputs.assignments import Packed, quick_flags
 from monospill.inputs.frame import UNITS_TABLE, UnitFrame, read_only
 from monospill.inputs.ids import ID_MARK, id_text, joined_ids
@@ -186,10 +186,10 @@ class StudyData:
         return self._frame_with(column).labels(column)
 
     def require_prior(self, column: str, what: str) -> None:
-        """Refuse the treatment or an outcome, in any spelling, as `what`: a role such as "The partition"."""
+        """Refuse the treatment, the arm or an outcome, in any spelling, as `what`: a role such as "The partition"."""
         names = list(dict.fromkeys([*self._model.frame.table.columns, *self._changed]))
         for place in matching(column, names):
-            self.spec.units.require_prior(names[place], f"{what} {column!r}")
+            self.spec.require_prior(names[place], f"{what} {column!r}")
 
     def _frame_with(self, column: str) -> UnitFrame:
         changed = matching(column, list(self._changed))
@@ -207,10 +207,13 @@ class StudyData:
         spec = self.spec.model_copy(update={"exposure": model.exposure_spec})
         return replace(self, spec=spec, _model=model, _stored_reading=None)
 
-    def replace(self, treatment: Any = None, outcomes: Mapping[str, Any] | None = None) -> "StudyData":
-        """The study with another treatment or more outcomes, given in the order of the user's table."""
+    def replace(self, treatment: Any = None, outcomes: Mapping[str, Any] | None = None, arm: Any = None) -> "StudyData":
+        """The study with another treatment, other arms or more outcomes, given in the order of the user's table."""
         units, network, changed = self.spec.units, self.spec.network, dict(self._changed)
         z, model = self.treatment, self._model
+        if arm is not None:
+            model = self._with_arms(arm)
+            model = model if z is None or treatment is not None else model.observing(z)
         if outcomes is not None and not isinstance(outcomes, Mapping | pd.DataFrame):
             raise InputError('outcomes must map each name to its values, as in outcomes={"growth": y}.')
         for name, values in () if outcomes is None else outcomes.items():
@@ -228,8 +231,18 @@ class StudyData:
             model = model.holding(others).observing(z)
             name = units.treatment or unique_names(["treatment"], [*model.frame.table.columns, *changed])[0]
             changed[name], units = z if others is None else codes, units.model_copy(update={"treatment": name})
-        spec = self.spec.model_copy(update={"units": units, "network": network})
+        spec = self.spec.model_copy(update={"units": units, "network": network, "design": model.frame.spec.design})
         return StudyData(self.name, spec, z, model, changed, self._journal)
+
+    def _with_arms(self, values: Any) -> Model:
+        design = self.spec.design
+        if design.kind != "saturation":
+            raise InputError(
+                f'arm is what each cluster drew under a saturation design, and this one is "{design.kind}".'
+            )
+        cells = arm_cells(lone_column(self._in_table_order(values, "arm"), "arm", _REPLACEMENT), design)
+        name = design.arm or unique_names(["arm"], [*self._model.frame.table.columns, *self._changed])[0]
+        return self._model.with_arms(name, cells.take(self.rows).to_pandas())
 
     def _treatment_codes(self, values: Any) -> Floats:
         """A new treatment in canonical order, coded as in `arms`. It may be in the study's own arms, or 0/1."""

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from analysis.arrays import Bools, Floats, Ints
-from analysis.designs import Bernoulli, Complete, Design, Function, Matrix, Saturation
+from analysis.designs import Bernoulli, Complete, Design, Function, Matrix, Saturation, TwoStage
 from analysis.errors import InputError
+from monospill.inputs.arms import drawn_arms
 from monospill.inputs.assignments import CheckedDraw, Packed
 from monospill.inputs.frame import UnitFrame
 from monospill.inputs.spec import DesignSpec
-from monospill.inputs.table import Origin
+from monospill.inputs.table import Origin, lone_column
 from monospill.inputs.wording import counted
 
 
@@ -38,7 +39,7 @@ class DesignBuilder:
         if self.spec.kind == "bernoulli":
             return self._bernoulli()
         if self.spec.kind == "saturation":
-            return self._saturation()
+            return self._two_stage() if self.spec.has_stages else self._saturation()
         block = self._blocks()
         return None if self.spec.treated is None else self._held(self._complete(block, self.spec.treated))
 
@@ -138,6 +139,26 @@ class DesignBuilder:
             )
         chances = None if spec.probabilities is None else np.divide(spec.probabilities, sum(spec.probabilities))
         return Saturation(cluster, spec.shares or [], chances, spec.clusters)
+
+    def _two_stage(self) -> TwoStage:
+        spec, cluster, block, arm = self.spec, self.frame.labels(str(self.spec.cluster)), self._blocks(), None
+        if spec.arm is not None:
+            arm = drawn_arms(lone_column(self.frame.table[spec.arm], spec.arm, self.origin), spec)
+            fault = f"units of one cluster ({spec.cluster!r}) differ in {spec.arm!r}. A cluster draws one arm."
+            self._require_constant(arm, cluster, fault)
+        if spec.clusters is not None:
+            sizes = np.bincount(_per_group(block, cluster).astype(np.intp))
+            if len(odd := np.flatnonzero(sizes != sum(spec.clusters))):
+                fault = (
+                    f"[design] clusters = {spec.clusters} adds up to {sum(spec.clusters)}, but "
+                    f"{'this block' if spec.block else 'the study'} has {counted(sizes[odd[0]], 'cluster')}. "
+                    "With 'arm', leave it out to take the numbers that were observed."
+                )
+                self.frame.refuse(block == odd[0], fault, self.origin)
+        stage, shares = spec.second_stage or "fixed", spec.shares or []
+        return TwoStage(
+            cluster, shares, stage, arm=arm, block=block, counts=spec.clusters, probabilities=spec.probabilities
+        )
 
 
 def _per_group(values: Ints | Floats, groups: Ints) -> Floats:

@@ -1,6 +1,7 @@
 """Signs that a list of links means something other than it would be taken for."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -32,11 +33,16 @@ def _whole_numbers(texts: list[pa.Array]) -> Ints | None:
     return distinct.cast(pa.int64()).to_numpy()
 
 
-def numbering_doubt(ends: Ends, keys: LinkKeys, naming: Naming) -> str | None:
-    """Refuse a list with unknown ids that gives rows of the units table. Return advice where it only may.
+class Numbering(NamedTuple):
+    """Why a list seems to give rows of the units table, counted from `start`."""
 
-    Dropping the unknown ids of such a list would leave every other link between the wrong units.
-    """
+    fault: str
+    start: int
+    is_sure: bool
+
+
+def row_numbering(ends: Ends, keys: LinkKeys, naming: Naming) -> Numbering | None:
+    """The signs that a list with unknown ids gives rows instead."""
     nodes = [] if ends.listing is None or ends.listing.nodes is None else [ends.listing.nodes]
     sources = _whole_numbers([id_text(ends.source), *nodes])
     targets = _whole_numbers([without_codes(id_text(column), keys.missing) for column in ends.targets])
@@ -44,18 +50,30 @@ def numbering_doubt(ends: Ends, keys: LinkKeys, naming: Naming) -> str | None:
         return None
     own, rows = _whole_numbers([naming.names]), max(map(len, naming.members))
     start = 0 if named[0] == 0 else 1
-    fix = f"If it gives rows of the units table, counted from {start}, set numbered_from = {start} under [network]."
     if own is not None and 0 in named and 0 not in own and own.max() not in named:
-        fault = f"names 0, which is no unit, and never the last unit, {own.max()}"
-        if 0 not in sources:
-            return f"It {fault}. {fix} If 0 means no neighbour, set missing = [0]."
-    elif own is not None and own.min() == 0 and start == 1 and list(np.setdiff1d(named, own)) == [own.max() + 1]:
-        fault = f"names {own.max() + 1}, which is no unit, and never the first unit, 0"
-    elif named[0] >= 0 and named[-1] < rows + start and (own is None or (own > rows).sum() >= max(5, len(own) / 10)):
-        fault = f"names only the numbers {named[0]} to {named[-1]}, where the ids include {naming.names[-1].as_py()!r}"
-    else:
+        return Numbering(f"names 0, which is no unit, and never the last unit, {own.max()}", 0, 0 in sources)
+    if own is not None and own.min() == 0 and start == 1 and list(np.setdiff1d(named, own)) == [own.max() + 1]:
+        return Numbering(f"names {own.max() + 1}, which is no unit, and never the first unit, 0", 1, True)
+    if named[0] >= 0 and named[-1] < rows + start and (own is None or (own > rows).sum() >= max(5, len(own) / 10)):
+        example = naming.names[-1].as_py() if own is None else str(own.max())
+        fault = f"names only the numbers {named[0]} to {named[-1]}, where the ids include {example!r}"
+        return Numbering(fault, start, True)
+    return None
+
+
+def numbering_doubt(ends: Ends, keys: LinkKeys, naming: Naming) -> str | None:
+    """Refuse a list that gives rows of the units table, and return advice where it only may.
+
+    Dropping the unknown ids of such a list would leave every other link between the wrong units.
+    """
+    if (found := row_numbering(ends, keys, naming)) is None:
         return None
-    raise InputError(f"{ends.origin.name} {fault}. {fix} If it gives ids, check [units] id, or remove what is no unit.")
+    fix = f"If it gives rows of the units table, from {found.start}, set numbered_from = {found.start} under [network]."
+    if found.is_sure:
+        raise InputError(
+            f"{ends.origin.name} {found.fault}. {fix} If it gives ids, check [units] id, or remove what is no unit."
+        )
+    return f"It {found.fault}. {fix} If 0 means no neighbour, set missing = [0]."
 
 
 def require_meant_ids(ends: Ends, keys: LinkKeys, naming: Naming) -> None:
@@ -103,7 +121,7 @@ def check_group_columns(ends: Ends, keys: LinkKeys, naming: Naming) -> None:
     if naming.within or ends.listing is not None:
         return
     for column in (ends.source, *ends.unused):
-        groups = _groups_in(naming.roster.table, column)
+        groups = groups_in(naming.roster.table, column)
         if groups is None or (stated := _ids_or_none(column)) is None:
             continue
         stated, is_source = stated[:_SAMPLE], column is ends.source
@@ -126,7 +144,7 @@ def check_group_columns(ends: Ends, keys: LinkKeys, naming: Naming) -> None:
             )
 
 
-def _groups_in(units: Table, column: Column) -> pa.Array | None:
+def groups_in(units: Table, column: Column) -> pa.Array | None:
     """The units' column of the same name, if it puts them in groups."""
     places = units.places(column.table.names[column.place]) if column.table.names[column.place] else []
     ids = _ids_or_none(Column(units, places[0])) if places else None

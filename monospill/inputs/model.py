@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from analysis.arrays import Bools
-from analysis.designs import Complete, Design
+from analysis.designs import Complete, Design, TwoStage
 from analysis.errors import InputError
 from analysis.experiment import Experiment
 from analysis.exposure import levels as exposures
+from analysis.exposure.arms import arm_exposure
 from analysis.exposure.function import function_exposure
 from analysis.exposure.network import Neighbourhoods, NetworkSource
 from monospill.inputs.arms import other_arms
@@ -24,7 +25,8 @@ from monospill.inputs.table import Origin
 _FIXES = {
     "bernoulli": "Check the treatment, and [design] probability and cluster.",
     "complete": "Check the treatment, and [design] block, treated and cluster.",
-    "saturation": "Check the treatment, and [design] cluster and shares.",
+    "saturation": "Check the treatment, and [design] cluster and shares. If the treated counts only scatter around "
+    'share × size, set second_stage = "coins", and name the column of what each cluster drew as arm.',
 }
 
 
@@ -67,6 +69,14 @@ class Model:
         design = DesignBuilder(self.frame, UNITS_TABLE, others).build(self.assignments, self.functions.design)
         return replace(self, known_design=design, other_arms=others)
 
+    def with_arms(self, name: str, values: Any) -> "Model":
+        """The model in which the clusters drew other arms, given in canonical order and kept under `name`."""
+        spec, table = self.frame.spec, self.frame.table.copy(deep=False)
+        table[name] = values
+        design = spec.design.model_copy(update={"arm": name})
+        frame = replace(self.frame, spec=spec.model_copy(update={"design": design}), table=table)
+        return replace(self, frame=frame, known_design=DesignBuilder(frame, UNITS_TABLE).build(None, None))
+
     def observing(self, z: Bools, origin: Origin = UNITS_TABLE) -> "Model":
         """The model under which `z` was drawn: this one, unless the design takes new counts from `z`."""
         spec, model = self.frame.spec.design, self
@@ -103,6 +113,9 @@ class Model:
 
     def _exposure(self) -> exposures.Exposure:
         spec, treatable = self.exposure_spec, self.design.treatable
+        stated = self.frame.spec.design
+        if isinstance(self.design, TwoStage) and stated.arm is not None and spec.cluster == stated.cluster:
+            return arm_exposure(self.design, spec.cut_points)
         if spec.cluster is not None:
             return exposures.saturation_exposure(self.frame.labels(spec.cluster), treatable, spec.cut_points)
         if self.functions.exposure is not None:

@@ -120,7 +120,7 @@ class NetworkSection:
                 "edges is a dict with a network for each group. Name the column of the groups with within=."
             )
         for column in stated or in_name:
-            frame.spec.units.require_prior(frame.find(column.name), f"[network] group {column.name!r}")
+            frame.spec.require_prior(frame.find(column.name), f"[network] group {column.name!r}")
         return stated or in_name
 
     def _ends(self, naming: Naming) -> Ends:

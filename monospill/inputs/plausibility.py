@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.arrays import Bools, indicator
-from analysis.designs import Bernoulli, Design, Matrix
+from analysis.designs import Bernoulli, Design, Matrix, TwoStage
 from analysis.streams import Purpose, stream
 from monospill.inputs.data import StudyData
 from monospill.inputs.wording import counted, quoted, warn
@@ -16,6 +16,8 @@ _MOST_UNITS_TO_SEARCH = 200_000
 def warn_if_unlikely(design: Design, z: Bools) -> None:
     if isinstance(design, Bernoulli):
         found = _against_coins(design, z)
+    elif isinstance(design, TwoStage) and design.second_stage == "coins":
+        found = _against_shares(design, z)
     elif isinstance(design, Matrix) and len(design.packed) >= _DRAWS_TO_JUDGE:
         found = _against_draws(design, z)
     else:
@@ -30,7 +32,9 @@ def warn_of_unstated_blocks(data: StudyData) -> None:
         return
     draws = np.vstack([data.treatment, data.design.draw(stream(0, Purpose.PILOT), _DRAWS_TO_JUDGE)])
     suspects = []
-    for name in data.table.columns.difference([data.spec.units.treatment, *data.outcomes], sort=False):
+    for name in data.table.columns.difference(
+        [data.spec.units.treatment, data.spec.design.arm, *data.outcomes], sort=False
+    ):
         group, labels = pd.factorize(data.table[name])
         if (group < 0).any() or not 2 <= len(labels) <= data.size / 4:
             continue
@@ -53,6 +57,15 @@ def _against_coins(design: Bernoulli, z: Bools) -> str | None:
         return None
     what = counted(treated, "cluster" if design.clustered else "unit")
     return f"The treatment has {what} treated, where the design's probabilities give about {expected:,.0f}"
+
+
+def _against_shares(design: TwoStage, z: Bools) -> str | None:
+    """Each arm on its own, since two arms that have changed places may still treat as many in all."""
+    for arm, share in enumerate(design.shares) if design.cluster_arm is not None else ():
+        members = z[np.asarray(design.cluster_arm)[design.cluster] == arm]
+        if len(members) and _against_coins(Bernoulli(np.full(len(members), share)), members):
+            return f"The clusters that drew the share {share:g} have {members.mean():.0%} of their units treated"
+    return None
 
 
 def _against_draws(design: Matrix, z: Bools) -> str | None:

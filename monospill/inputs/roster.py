@@ -128,20 +128,23 @@ def _id_part(table: Table, name: str, given: str | int) -> Column:
 def _require_prior(table: Table, keys: RosterKeys, joins: list[tuple[Keys, JoinKeys]], spec: StudySpec) -> None:
     """Units that are chosen or named by their treatment or outcome are no longer those that were randomized."""
     late = {
-        place: name for name in (spec.units.treatment, *spec.units.outcomes) if name for place in table.places(name)
+        place: name
+        for name in (spec.units.treatment, spec.design.arm, *spec.units.outcomes)
+        if name
+        for place in table.places(name)
     }
     choose = "To compare two arms of several, use treated_values and untreated_values."
     for name in keys.id_parts:
-        spec.units.require_prior(late.get(table.places(name)[0]), f"[units] id {name!r}")
+        spec.require_prior(late.get(table.places(name)[0]), f"[units] id {name!r}")
     for name in keys.where:
         for place in table.places(name):
-            spec.units.require_prior(late.get(place), f"[units] where {name!r}", choose)
+            spec.require_prior(late.get(place), f"[units] where {name!r}", choose)
     for _, join in joins:
         for name in join.where:
             column = next((own for own in late.values() if folded(own) == folded(name + join.suffix)), None)
-            spec.units.require_prior(column, f"{SECTION} where {name!r}", choose)
+            spec.require_prior(column, f"{SECTION} where {name!r}", choose)
         for name in join.pairs:
-            spec.units.require_prior(late.get(table.places(name)[0]), f"{SECTION} on {name!r}")
+            spec.require_prior(late.get(table.places(name)[0]), f"{SECTION} on {name!r}")
 
 
 def _joins(given: Any, in_python: bool) -> list[tuple[Keys, JoinKeys]]:

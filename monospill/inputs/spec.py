@@ -111,11 +111,11 @@ class _Kinded(Section):
 
 
 class DesignSpec(_Kinded):
-    ADDED = ("untreated_probability",)
+    ADDED = ("untreated_probability", "arm", "arms", "second_stage")
     KEYS = {  # noqa: RUF012
         "bernoulli": ("probability", "untreated_probability", "cluster"),
         "complete": ("block", "treated", "cluster"),
-        "saturation": ("cluster", "shares", "probabilities", "clusters"),
+        "saturation": ("cluster", "shares", "probabilities", "clusters", "arm", "arms", "second_stage", "block"),
         "matrix": (),
         "function": (),
     }
@@ -129,6 +129,18 @@ class DesignSpec(_Kinded):
     shares: Annotated[list[Share], Field(min_length=1)] | None = None
     probabilities: list[Share] | None = None
     clusters: list[Count] | None = None
+    arm: str | None = None
+    arms: Values | None = None
+    second_stage: Literal["fixed", "coins"] | None = None
+
+    @property
+    def has_stages(self) -> bool:
+        """Whether a saturation design says more than that each cluster treats exactly its share."""
+        return self.kind == "saturation" and (self.arm, self.block, self.second_stage or "fixed") != (
+            None,
+            None,
+            "fixed",
+        )
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -142,10 +154,13 @@ class DesignSpec(_Kinded):
             )
         if len(set(self.shares)) < len(self.shares):
             raise ValueError(f"shares = {self.shares} repeats a share. List each once.")
+        self._require_arms(len(self.shares))
+        if self.arm is not None and self.probabilities is None and self.clusters is None:
+            return self
         if (self.probabilities is None) == (self.clusters is None):
             raise ValueError(
                 "needs exactly one of 'probabilities' (each cluster draws its share independently) "
-                "and 'clusters' (a fixed number of clusters gets each share)."
+                "and 'clusters' (a fixed number of clusters gets each share). With 'arm', both may be left out."
             )
         key, values = ("clusters", self.clusters) if self.clusters else ("probabilities", self.probabilities or [])
         if len(values) != len(self.shares):
@@ -153,6 +168,14 @@ class DesignSpec(_Kinded):
         if key == "probabilities" and abs(sum(values) - 1) > 1e-3 + 1e-12:
             raise ValueError(f"probabilities must add up to 1, and add up to {sum(values):g}.")
         return self
+
+    def _require_arms(self, shares: int) -> None:
+        if self.arms is not None and self.arm is None:
+            raise ValueError("key 'arms' would be ignored without 'arm', the column of what each cluster drew.")
+        if self.arms is not None and not len(set(self.arms)) == len(self.arms) == shares:
+            raise ValueError(f"arms = {self.arms} needs one value of its own for each of the {shares} shares.")
+        if self.block is not None and self.probabilities is not None:
+            raise ValueError("key 'block' would be ignored with 'probabilities', as each cluster then draws alone.")
 
 
 class ExposureSpec(_Kinded):
@@ -205,6 +228,12 @@ class StudySpec(Section):
     design: DesignSpec
     exposure: ExposureSpec
 
+    def require_prior(self, column: object, what: str, fix: str = "Use a column that was fixed before it.") -> None:
+        """As `UnitsSpec.require_prior`, and for the arm too, which is part of the assignment."""
+        self.units.require_prior(column, what, fix)
+        if column is not None and column == self.design.arm:
+            raise InputError(f"{what} names the arm that each cluster drew, but must predate the assignment.")
+
     def column_keys(self) -> dict[str, str]:
         """Each column that the study uses, and a key that names it."""
         units, design = self.units, self.design
@@ -221,6 +250,7 @@ class StudySpec(Section):
             "[design] cluster": [design.cluster],
             "[exposure] cluster": [self.exposure.cluster],
             "[network] coordinates": self.network.place_columns if self.network else [],
+            "[design] arm": [design.arm],
             "[units] outcomes": units.outcomes,
         }
         keys: dict[str, str] = {}
@@ -233,7 +263,7 @@ def study_spec(
     units: UnitsSpec, network: NetworkSpec | None, design: DesignSpec, exposure: Mapping[str, Any], weighted: bool
 ) -> StudySpec:
     """Check the sections against each other, and fill in the exposure's defaults."""
-    for key in ("probability", "untreated_probability", "treated", "block", "cluster"):
+    for key in ("probability", "untreated_probability", "treated", "block", "cluster", "arm"):
         if (column := getattr(design, key)) is not None and column in (units.treatment, *units.outcomes):
             raise InputError(
                 f"[design] {key} = {column!r} names the treatment or an outcome. "
@@ -262,7 +292,10 @@ def study_spec(
             f"[network] key 'weight' would be ignored under exposure of kind \"{spec.kind}\". "
             'Remove it, or set [exposure] kind = "weighted" with cuts.'
         )
-    return StudySpec(units=units, network=network, design=design, exposure=spec.with_top(len(spec.cut_points)))
+    study = StudySpec(units=units, network=network, design=design, exposure=spec.with_top(len(spec.cut_points)))
+    if design.arm is not None and (key := study.column_keys()[design.arm]) != "[design] arm":
+        study.require_prior(design.arm, key)
+    return study
 
 
 def _saturation(spec: ExposureSpec, design: DesignSpec, network: NetworkSpec | None) -> ExposureSpec:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from analysis.arrays import Floats, Ints
 from analysis.errors import InputError
 from analysis.limits import MAX_UNITS, require_at_most
-from monospill.inputs.arms import explain_arms, treatment_codes
+from monospill.inputs.arms import arm_cells, explain_arms, treatment_codes
 from monospill.inputs.flags import NEITHER, flag_codes, flag_of, parse_flags
 from monospill.inputs.ids import canonical_order, id_text, skeleton
 from monospill.inputs.numerals import is_missing_word, looks_numeric, parse_numbers, without_codes
@@ -76,6 +76,8 @@ def _by_role(column: Column, name: str, spec: StudySpec, missing: Codes) -> pa.A
         if units.treated_values is not None:
             explain_arms(column, codes)
         return pa.array(codes if np.isnan(codes).any() else codes.astype(np.int64), from_pandas=True)
+    if name == design.arm:
+        return arm_cells(column, design)
     if name == units.eligible:
         return pa.array(parse_flags(column).astype(np.int64))
     if name in (*units.outcomes, *units.baselines.values()):
