@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -42,3 +43,17 @@ def test_non_uniform_modules_keep_their_size():
         if monotone_test(study.replace(treatment=z), plan=plan, draws="exact").contrasts[0].p_value <= 0.05:
             size += np.where(z, chance, 1 - chance).prod()
     assert size == pytest.approx(case["size"], abs=1e-9)
+
+
+def test_the_worked_example_of_the_manual():
+    page = (CASES.parents[1] / "docs" / "methods.md").read_text(encoding="utf-8")
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page, flags=re.DOTALL)[1], names)
+    harvest = np.array([9, 7, 6, 2])
+    rows = re.findall(r"\| \**([A-D](?:, [A-D])*)\**(?: \(observed\))? \| \**([−\d.]+)\** (?=\|)", page)
+    assert len(rows) == 14
+    for trained, difference in rows:
+        high = np.isin(list("ABCD"), trained.split(", "))
+        expected = harvest[high].mean() - harvest[~high].mean()
+        assert float(difference.replace("−", "-")) == pytest.approx(expected, abs=0.005)
+    assert monotone_test(names["study"], method="switch", draws="exact").p_value == 3 / 16
