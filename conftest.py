@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from monospill.cli.farms import study_files
+from tests.repository.examples import store_after_the_demo, store_of_a_doctest  # noqa: F401
 
 
 @pytest.fixture(autouse=True)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,14 +35,20 @@ def store_others(address: str, count: int = OTHER_STUDIES, size: int = 4000) -> 
 
 @contextmanager
 def throwaway_neo4j(folder: Path) -> Iterator[str]:
-    """The address of an empty server, with its credentials in the environment meanwhile."""
+    with throwaway_server(folder) as server:
+        yield server.address
+
+
+@contextmanager
+def throwaway_server(folder: Path) -> Iterator[Any]:
+    """An empty Neo4j, with its credentials in the environment meanwhile."""
     from tests.neo4j_server import new_server
 
     server, before = new_server(folder / "neo4j"), dict(os.environ)
     try:
         server.start()
         os.environ.update(server.environment)
-        yield server.address
+        yield server
     finally:
         os.environ.clear()
         os.environ.update(before)

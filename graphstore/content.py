@@ -10,7 +10,6 @@ import numpy as np
 from analysis.arrays import Bools, Ints, Sparse
 from analysis.exposure.network import Network
 from graphstore.columns import Column
-from graphstore.engines import StoreError
 from graphstore.records import PlanGraph, StudyContent, digest_of
 
 
@@ -22,12 +21,9 @@ def version_key(study: str, version: str) -> str:
     return f"{study_key(study)}:{version}"
 
 
-def require_whole(whole: bool, study: str) -> None:
-    if not whole:
-        raise StoreError(
-            f"Study {study!r} was removed while it was in use, or its nodes were changed by hand. "
-            "Remove it if it is still listed, and load it again."
-        )
+def attempt_key(job: str, time: str) -> str:
+    """`job` is the job's id."""
+    return f"{job}:{time}"
 
 
 def units_digest(ids: list[str], degree: Ints) -> str:
@@ -52,6 +48,19 @@ def plan_digest(network: int, plan: PlanGraph) -> str:
     members = plan.sorted_members()
     kinds = members["kind"].value_counts().sort_index().to_dict()
     return digest_of(network, plan.document, kinds, members[["contrast", "number", "unit"]].to_numpy())
+
+
+def document_digest(method: str, document: dict) -> str:
+    return digest_of(method, document)
+
+
+def notes_digest(version: str, layout: bytes, reading: str | None) -> str:
+    """Of what a version holds beside its identity. `version` is its key."""
+    return digest_of(version, layout, reading)
+
+
+def record_digest(run: str, packed: bytes) -> str:
+    return digest_of(run, packed)
 
 
 def version_id(spec: dict, roles: dict[str, str], design: str, columns: list[str]) -> str:

@@ -5,6 +5,7 @@ addresses and list accounts. So its words are checked too, outside strings, comm
 """
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from analysis.errors import InputError
@@ -46,6 +47,12 @@ class Checked(NamedTuple):
     query: str
     """Without comments, which the engines delimit differently, or a final semicolon."""
     parameters: set[str]
+    properties: set[str]
+    """The names that follow a full stop, or that are a map's keys."""
+    labels: set[str]
+    """The names that follow a colon."""
+    may_walk: bool
+    """False only if it surely follows no relationship."""
 
 
 def check(query: str) -> Checked:
@@ -79,6 +86,13 @@ def check(query: str) -> Checked:
     return Checked(
         "".join(" " if token.kind == "comment" else token.text for token in everything),
         {token.text[1:].strip("`") for token in tokens if token.kind == "parameter"},
+        {
+            token.text.strip("`")
+            for before, token, after in zip(padded[1:], tokens, padded[3:], strict=False)
+            if token.kind in ("word", "name") and (before.text == "." or (before.text in "{," and after.text == ":"))
+        },
+        {b.text.strip("`") for a, b in pairwise(tokens) if a.text == ":" and b.kind in ("word", "name")},
+        any(a.text == ")" and b.kind == "mark" and b.text not in ",)]}=*/+%^.>" for a, b in pairwise(tokens)),
     )
 
 

@@ -1,48 +1,105 @@
 """The Cypher that both engines run. Values are always parameters; only names from the schema are formatted in.
 
-Every read starts at a primary key and follows relationships, so its cost does not depend on other studies.
+Every bulk read starts at a primary key and follows relationships, so its cost does not depend on other studies.
 Ladybug plans such a walk well only when it is written as one pattern.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 from graphstore.schema import RELATIONSHIPS
+
+Statement = tuple[str, dict[str, Any]]
 
 SCHEMA_VERSION = "MATCH (s:MsStore) RETURN s.schema_version AS version"
 SET_SCHEMA_VERSION = "MERGE (s:MsStore {key: 'store'}) SET s.schema_version = $version"
 SCRAPS = "MATCH (s:MsScrap) RETURN s.key AS key, s.kind AS kind"
 
-# Studies and versions
+# What the ledger checks. A checksum covers all that these return, so a change to one of them needs a migration.
 
-_VERSION_FIELDS = "s.name AS study, v.id AS id, v.created AS created, n.units AS units, n.edges AS edges"
-STUDIES = f"MATCH (s:MsStudy)-[:CURRENT_VERSION]->(v:MsVersion)-[:HAS_NETWORK]->(n:MsNetwork) RETURN {_VERSION_FIELDS}"
-_VERSIONS = "MATCH (s:MsStudy {key: $study})-[:HAS_VERSION]->(v:MsVersion)"
-VERSIONS = f"{_VERSIONS}-[:HAS_NETWORK]->(n:MsNetwork) RETURN {_VERSION_FIELDS}"
-CURRENT = "MATCH (:MsStudy {key: $study})-[:CURRENT_VERSION]->(v:MsVersion) RETURN v.id AS id"
-UNSET_CURRENT = "MATCH (:MsStudy {key: $study})-[c:CURRENT_VERSION]->(:MsVersion) DELETE c"
-VERSION = """
-MATCH (d:MsDesign)<-[:HAS_DESIGN]-(v:MsVersion {key: $version})-[:HAS_NETWORK]->(n:MsNetwork)
-RETURN v.spec AS spec, v.layout AS layout, n.key AS network, n.digest AS network_digest, n.units AS units,
-    n.edges AS edges, n.directed AS directed, n.weighted AS weighted, n.units_digest AS units_digest,
-    d.key AS design, d.digest AS design_digest, d.reach AS reach, d.reach_digest AS reach_digest
+
+def _facts(pattern: str, node: str, name: str, facts: str, optional: str = "") -> str:
+    return f"""
+    MATCH {pattern} WHERE {node}.key STARTS WITH $prefix AND s.key STARTS WITH $owner {optional}
+    RETURN {node}.key AS key, s.key AS owner, s.name AS study, {node}.checksum AS checksum, {name} AS name, {facts}
+    """
+
+
+def _named(node: str, names: str) -> str:
+    return ", ".join(f"{node}.{name} AS {name}" for name in names.split())
+
+
+_ITS_PLAN = "p.key AS plan, p.document_digest AS plan_digest"
+FACTS = {
+    "study": _facts(
+        "(s:MsStudy)", "s", "s.name", "v.key AS current", "OPTIONAL MATCH (s)-[:CURRENT_VERSION]->(v:MsVersion)"
+    ),
+    "version": _facts(
+        "(s:MsStudy)-[:HAS_VERSION]->(v:MsVersion)-[:HAS_NETWORK]->(n:MsNetwork)",
+        "v",
+        "v.id",
+        f"v.created AS created, {_named('n', 'units edges directed weighted')}",
+    ),
+    "run": _facts(
+        "(s:MsStudy)-[:HAS_VERSION]->(v:MsVersion)-[:HAS_RUN]->(r:MsRun)-[:USED_PLAN]->(p:MsPlan)",
+        "r",
+        "r.id",
+        f"v.key AS version, {_ITS_PLAN}, {_named('r', 'created seed settings product_version job job_id look looks')}, "
+        + _named("x", "number outcome hypothesis statistic method p_value"),
+        "OPTIONAL MATCH (r)-[:HAS_RESULT]->(x:MsResult)",
+    ),
+    "job": _facts(
+        "(s:MsStudy)-[:HAS_JOB]->(j:MsJob)-[:FIXED_PLAN]->(p:MsPlan)",
+        "j",
+        "j.name",
+        f"{_ITS_PLAN}, {_named('j', 'id version created file cron timezone looks settings due failures')}, "
+        + _named("j", "holder lease_until study_keys report"),
+    ),
+    "attempt": _facts(
+        "(s:MsStudy)-[:HAS_JOB]->(j:MsJob)-[:HAS_ATTEMPT]->(a:MsAttempt)",
+        "a",
+        "j.name",
+        f"{_named('a', 'time status look reason')}, r.key AS run",
+        "OPTIONAL MATCH (a)-[:MADE_RUN]->(r:MsRun)",
+    ),
+}
+ENTRIES = "MATCH (e:MsEntry) WHERE e.key STARTS WITH $prefix RETURN e.key AS key, e.study AS study, e.name AS name"
+
+# Versions
+
+_VERSIONS = "MATCH (s:MsStudy {key: $key})-[:HAS_VERSION]->(v:MsVersion)"
+_NETWORK = f"n.key AS network, n.digest AS network_digest, {_named('n', 'units edges directed weighted units_digest')}"
+_DESIGN = "d.key AS design, d.digest AS design_digest, d.reach AS reach, d.reach_digest AS reach_digest"
+_COLUMN = _named("c", "key digest name dtype texts")
+NETWORK = f"MATCH (n:MsNetwork {{key: $key}}) RETURN {_NETWORK}"
+DESIGN = f"MATCH (d:MsDesign {{key: $key}}) RETURN {_DESIGN}"
+COLUMN = f"MATCH (c:MsColumn {{key: $key}}) RETURN {_COLUMN}"
+NETWORK_OF = f"MATCH (:MsVersion {{key: $key}})-[:HAS_NETWORK]->(n:MsNetwork) RETURN {_NETWORK}"
+NOTES = f"MATCH (v:MsVersion {{key: $key}}) RETURN {_named('v', 'layout reading notes_digest')}"
+VERSION = f"""
+MATCH (d:MsDesign)<-[:HAS_DESIGN]-(v:MsVersion {{key: $key}})-[:HAS_NETWORK]->(n:MsNetwork)
+RETURN {_named("v", "spec layout reading notes_digest")}, {_NETWORK}, {_DESIGN}
 """
 ASSIGNMENTS = "MATCH (d:MsDesign {key: $design}) RETURN d.assignments AS assignments"
-COLUMNS = """
-MATCH (:MsVersion {key: $version})-[h:HAS_COLUMN]->(c:MsColumn)
-RETURN c.key AS key, c.digest AS digest, c.name AS name, c.dtype AS dtype, c.texts AS texts, h.role AS role
-"""
-_PIECE = "RETURN DISTINCT p.key AS key, p.digest AS digest"
+COLUMNS = f"MATCH (:MsVersion {{key: $key}})-[h:HAS_COLUMN]->(c:MsColumn) RETURN {_COLUMN}, h.role AS role"
+_ON_NETWORK = f"{_VERSIONS}-[:HAS_NETWORK]->(n:MsNetwork)"
+_PIECE = "RETURN DISTINCT p.key AS key, p.digest AS digest, n.key AS network"
 PIECES = {
-    "MsNetwork": f"{_VERSIONS}-[:HAS_NETWORK]->(p:MsNetwork) {_PIECE}",
-    "MsDesign": f"{_VERSIONS}-[:HAS_DESIGN]->(p:MsDesign) {_PIECE}",
-    "MsColumn": f"{_VERSIONS}-[:HAS_COLUMN]->(p:MsColumn) {_PIECE}",
-    "MsPlan": f"{_VERSIONS}-[:HAS_NETWORK]->(:MsNetwork)-[:HAS_PLAN]->(p:MsPlan) {_PIECE}",
+    "MsNetwork": f"{_ON_NETWORK} RETURN DISTINCT n.key AS key, n.digest AS digest, 0 AS network",
+    "MsDesign": f"{_ON_NETWORK} MATCH (v)-[:HAS_DESIGN]->(p:MsDesign) {_PIECE}",
+    "MsColumn": f"{_ON_NETWORK} MATCH (v)-[:HAS_COLUMN]->(p:MsColumn) {_PIECE}",
+    "MsPlan": f"{_ON_NETWORK} WITH DISTINCT n MATCH (n)-[:HAS_PLAN]->(p:MsPlan) {_PIECE}",
 }
+"""A study's pieces, each with the network whose units it refers to."""
 
 # Bulk reads, for `Session.table`: no value that they return is null.
 
 _UNITS = "MATCH (:MsNetwork {key: $network})-[:HAS_UNIT]->(u:MsUnit)"
-UNITS = f"{_UNITS} RETURN u.idx AS unit, u.id AS id, u.degree AS degree"
+UNITS = f"{_UNITS} RETURN u.key AS key, u.idx AS unit, u.id AS id, u.degree AS degree"
+ITS_LINKS = "MATCH (:MsNetwork {key: $key})-[:HAS_UNIT]->(:MsUnit)-[r:LINK]->(:MsUnit)"
+SET_UNITS = """
+UNWIND $units AS unit MERGE (u:MsUnit {key: unit.key}) SET u.idx = unit.idx, u.id = unit.id, u.degree = unit.degree
+"""
 LINKS = f"{_UNITS}-[:LINK]->(t:MsUnit) RETURN u.idx AS source, t.idx AS target"
 WEIGHTED_LINKS = f"{_UNITS}-[l:LINK]->(t:MsUnit) RETURN u.idx AS source, t.idx AS target, l.weight AS weight"
 _TREATABLE = "MATCH (:MsDesign {key: $design})-[:TREATABLE]->(r:MsUnit)"
@@ -51,6 +108,10 @@ TREATABLE = f"{_TREATABLE} RETURN r.idx AS unit"
 _VALUES = "MATCH (:MsColumn {key: $key})-[x:VALUE]->(:MsUnit)"
 NUMBERS = f"{_VALUES} RETURN x.idx AS unit, x.number AS value"
 TEXTS = f"{_VALUES} WHERE x.text IS NOT NULL RETURN x.idx AS unit, x.text AS value"
+PLACED_VALUES = """
+MATCH (:MsColumn {key: $key})-[x:VALUE]->(u:MsUnit) WHERE u.key = $network + x.idx
+RETURN count(x.number) AS numbers, count(x.text) AS texts
+"""
 
 
 def candidate_modules(*, directed: bool, weighted: bool) -> str:
@@ -66,67 +127,43 @@ def candidate_modules(*, directed: bool, weighted: bool) -> str:
     """
 
 
-def neighbours(*, directed: bool) -> str:
-    """The units that any of the units with the given keys is exposed to."""
-    link = "-[:LINK]->" if directed else "-[:LINK]-"
-    return f"MATCH (u:MsUnit){link}(t:MsUnit) WHERE u.key IN $keys RETURN DISTINCT t.idx AS unit"
-
-
 # Plans
 
 _PLAN = "MATCH (p:MsPlan {key: $plan})"
-PLAN = f"{_PLAN} RETURN p.method AS method, p.document AS document"
+PLAN = f"""
+MATCH (n:MsNetwork)-[:HAS_PLAN]->(p:MsPlan {{key: $plan}})
+RETURN n.key AS network, {_named("p", "method document digest document_digest")}
+"""
 PLAN_MEMBERS = [
     f"{_PLAN}{path}->(u:MsUnit) RETURN {kind} AS kind, {contrast} AS contrast, {number} AS number, u.idx AS unit"
     for path, kind, contrast, number in [
         ("-[f:FOCAL]", "'focal'", "f.contrast", "-1"),
         ("-[f:PART]", "'part'", "f.contrast", "-1"),
         ("-[:SWITCH]", "'switch'", "-1", "-1"),
-        ("-[:HAS_MODULE]->(g:MsModule)-[:MEMBER]", "'module'", "g.contrast", "g.number"),
+        ("-[:HAS_MODULE]->(g:MsModule)-[:MEMBER]", "'module'", "coalesce(g.contrast, -1)", "g.number"),
         ("-[:HAS_COMMUNITY]->(g:MsCommunity)-[:INCLUDES]", "'community'", "coalesce(g.contrast, -1)", "g.number"),
     ]
 ]
 
-# Runs
+RUN_RECORD = "MATCH (r:MsRun {key: $run}) RETURN r.record AS record, r.record_digest AS digest"
 
-_RUN = """
-MATCH (r)-[:USED_PLAN]->(p:MsPlan)
-RETURN r.id AS id, s.name AS study, v.id AS version, r.created AS created, r.settings AS settings,
-    r.product_version AS product_version, p.key AS plan, x.number AS number, x.outcome AS outcome,
-    x.hypothesis AS hypothesis, x.statistic AS statistic, x.method AS method, x.p_value AS p_value
-"""
-_RESULTS = "-[:HAS_VERSION]->(v:MsVersion)-[:HAS_RUN]->(r:MsRun)-[:HAS_RESULT]->(x:MsResult)"
-ALL_RUNS = f"MATCH (s:MsStudy){_RESULTS} {_RUN}"
-RUNS_OF_STUDY = f"MATCH (s:MsStudy {{key: $study}}){_RESULTS} {_RUN}"
-RUNS_BY_PREFIX = f"MATCH (s:MsStudy){_RESULTS} WHERE r.key STARTS WITH $prefix {_RUN}"
-RUN_RECORD = "MATCH (r:MsRun {key: $run}) RETURN r.record AS record"
+# Removals, by the key of the job, version or study
 
-# Jobs
-
-JOBS = """
-MATCH (s:MsStudy)-[:HAS_JOB]->(j:MsJob)-[:FIXED_PLAN]->(p:MsPlan)
-RETURN j.name AS name, j.id AS id, s.name AS study, j.created AS created, j.file AS file, j.cron AS cron,
-    j.timezone AS timezone, j.looks AS looks, j.settings AS settings, j.due AS due, j.failures AS failures,
-    j.version AS version, j.holder AS holder, j.lease_until AS lease_until, p.key AS plan
-"""
-_ATTEMPTS = "MATCH (:MsJob {key: $job})-[:HAS_ATTEMPT]->(a:MsAttempt)"
-ATTEMPTS = f"""
-{_ATTEMPTS}
-OPTIONAL MATCH (a)-[:MADE_RUN]->(r:MsRun)
-RETURN a.time AS time, a.status AS status, a.look AS look, r.id AS run, a.reason AS reason
-"""
-JOB_OF_RUN = "MATCH (j:MsJob)-[:HAS_ATTEMPT]->(:MsAttempt)-[:MADE_RUN]->(:MsRun {key: $run}) RETURN j.name AS name"
-REMOVE_JOB = [f"{_ATTEMPTS} DETACH DELETE a", "MATCH (j:MsJob {key: $job}) DETACH DELETE j"]
-
-_JOBS = "MATCH (:MsStudy {key: $study})-[:HAS_JOB]->(j:MsJob)"
-REMOVE_STUDY = [
-    f"{_JOBS}-[:HAS_ATTEMPT]->(a:MsAttempt) DETACH DELETE a",
-    f"{_JOBS} DETACH DELETE j",
-    f"{_VERSIONS}-[:HAS_RUN]->(:MsRun)-[:HAS_RESULT]->(x:MsResult) DETACH DELETE x",
-    f"{_VERSIONS}-[:HAS_RUN]->(r:MsRun) DETACH DELETE r",
-    f"{_VERSIONS} DETACH DELETE v",
-    "MATCH (s:MsStudy {key: $study}) DETACH DELETE s",
-]
+_RUNS = "MATCH (:MsVersion {key: $key})-[:HAS_RUN]->(r:MsRun)"
+_JOBS = "MATCH (:MsStudy {key: $key})-[:HAS_JOB]->(j:MsJob)"
+REMOVE = {
+    "job": ["MATCH (:MsJob {key: $key})-[:HAS_ATTEMPT]->(a:MsAttempt) DETACH DELETE a"],
+    "version": [f"{_RUNS}-[:HAS_RESULT]->(x:MsResult) DETACH DELETE x", f"{_RUNS} DETACH DELETE r"],
+    "study": [
+        f"{_JOBS}-[:HAS_ATTEMPT]->(a:MsAttempt) DETACH DELETE a",
+        f"{_JOBS} DETACH DELETE j",
+        f"{_VERSIONS}-[:HAS_RUN]->(:MsRun)-[:HAS_RESULT]->(x:MsResult) DETACH DELETE x",
+        f"{_VERSIONS}-[:HAS_RUN]->(r:MsRun) DETACH DELETE r",
+        f"{_VERSIONS} DETACH DELETE v",
+    ],
+}
+REMOVE_ENTRIES = "MATCH (e:MsEntry) WHERE e.key STARTS WITH $prefix DELETE e"
+REMOVE_ENTRIES_OF_STUDY = "MATCH (e:MsEntry) WHERE e.study = $study DELETE e"
 
 # Single nodes and relationships. Each property is the parameter of the same name.
 
@@ -144,8 +181,16 @@ def find(label: str) -> str:
     return f"MATCH (n:{label} {{key: $key}}) RETURN n.key AS key"
 
 
-def update(label: str, names: Iterable[str]) -> str:
-    return f"MATCH (n:{label} {{key: $key}}) SET " + ", ".join(f"n.{name} = ${name}" for name in names)
+def put(label: str, properties: dict[str, Any], *, create: bool = False) -> Statement:
+    """Set the properties of the node with this `key`. One whose value is None is removed."""
+    values = ", ".join(
+        f"n.{name} = {'NULL' if value is None else '$' + name}" for name, value in properties.items() if name != "key"
+    )
+    return f"{'MERGE' if create else 'MATCH'} (n:{label} {{key: $key}}) SET {values}", present(properties)
+
+
+def present(properties: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in properties.items() if value is not None}
 
 
 def delete(label: str) -> str:
@@ -166,3 +211,9 @@ def attached(kind: str) -> str:
     """Binds `r` and `n` to each relationship of this kind from the node with `$key`, and the node it leads to."""
     ends = RELATIONSHIPS[kind]
     return f"MATCH (:{ends.source} {{key: $key}})-[r:{kind}]->(n:{ends.target})"
+
+
+def arriving(kind: str) -> str:
+    """Binds `r` to each relationship of this kind that ends at the node with `$key`."""
+    ends = RELATIONSHIPS[kind]
+    return f"MATCH (:{ends.source})-[r:{kind}]->(:{ends.target} {{key: $key}})"

@@ -54,6 +54,8 @@ class StudyContent:
     network: NetworkSource
     treatable: Bools
     assignments: bytes | None = None
+    reading: Any = None
+    """A JSON record of how its files were understood when it was first loaded. No part of its identity either."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,7 @@ class Version:
     current: bool
 
 
+RESULT_FIELDS = ("outcome", "hypothesis", "statistic", "method", "p_value")
 MEMBER_COLUMNS = {"kind": "str", "contrast": "int64", "number": "int64", "unit": "int64"}
 
 
@@ -98,6 +101,11 @@ class Run:
     """Outcome, hypothesis, statistic, method and p_value of each test."""
     plan: int = field(default=0, compare=False)
     """The key of its plan in the store that it was read from."""
+    job: str | None = None
+    """If a job made it: the job's name and id, which look this was, and how many the job declared."""
+    job_id: str | None = None
+    look: int | None = None
+    looks: int | None = None
 
 
 @dataclass(frozen=True)
@@ -119,6 +127,10 @@ class Job:
     holder: str = ""
     lease_until: str = ""
     plan: int = field(default=0, compare=False)
+    study_keys: dict[str, Any] | None = None
+    """The settings in its study file when it was added. Format 1 did not keep them."""
+    report: str | None = None
+    """The folder for each look's report."""
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,26 @@
-"""The graph's labels, relationships and properties, and the steps that bring an older store up to date."""
+"""The graph's labels, relationships and properties. `migration` brings an older store up to date."""
 
 from typing import NamedTuple
 
-VERSION = 1
-
-MIGRATIONS: dict[int, dict[str, list[str]]] = {}
-"""For each older schema version and engine name, the statements that lead to the next version.
-
-A migration may be cut short and run again, so each statement must be safe to repeat.
-"""
+VERSION = 2
 
 TEXT, INTEGER, NUMBER, FLAG, BYTES = "STRING", "INT64", "DOUBLE", "BOOLEAN", "BLOB"
 
 NODES: dict[str, dict[str, str]] = {
     "MsStore": {"key": TEXT, "schema_version": INTEGER, "writes": INTEGER},
     "MsScrap": {"key": INTEGER, "kind": TEXT},
-    "MsStudy": {"key": TEXT, "name": TEXT},
-    "MsVersion": {"key": TEXT, "id": TEXT, "created": TEXT, "spec": TEXT, "layout": BYTES},
+    "MsEntry": {"key": TEXT, "study": TEXT, "name": TEXT},
+    "MsStudy": {"key": TEXT, "name": TEXT, "checksum": TEXT},
+    "MsVersion": {
+        "key": TEXT,
+        "id": TEXT,
+        "created": TEXT,
+        "spec": TEXT,
+        "layout": BYTES,
+        "reading": TEXT,
+        "notes_digest": TEXT,
+        "checksum": TEXT,
+    },
     "MsNetwork": {
         "key": INTEGER,
         "digest": TEXT,
@@ -29,7 +33,7 @@ NODES: dict[str, dict[str, str]] = {
     "MsUnit": {"key": INTEGER, "idx": INTEGER, "id": TEXT, "degree": INTEGER},
     "MsDesign": {"key": INTEGER, "digest": TEXT, "reach": INTEGER, "reach_digest": TEXT, "assignments": BYTES},
     "MsColumn": {"key": INTEGER, "digest": TEXT, "name": TEXT, "dtype": TEXT, "texts": INTEGER},
-    "MsPlan": {"key": INTEGER, "digest": TEXT, "method": TEXT, "document": BYTES},
+    "MsPlan": {"key": INTEGER, "digest": TEXT, "method": TEXT, "document": BYTES, "document_digest": TEXT},
     "MsModule": {"key": INTEGER, "contrast": INTEGER, "number": INTEGER},
     "MsCommunity": {"key": INTEGER, "contrast": INTEGER, "number": INTEGER},
     "MsRun": {
@@ -40,6 +44,12 @@ NODES: dict[str, dict[str, str]] = {
         "settings": TEXT,
         "product_version": TEXT,
         "record": BYTES,
+        "record_digest": TEXT,
+        "job": TEXT,
+        "job_id": TEXT,
+        "look": INTEGER,
+        "looks": INTEGER,
+        "checksum": TEXT,
     },
     "MsResult": {
         "key": TEXT,
@@ -65,10 +75,18 @@ NODES: dict[str, dict[str, str]] = {
         "failures": INTEGER,
         "holder": TEXT,
         "lease_until": TEXT,
+        "study_keys": TEXT,
+        "report": TEXT,
+        "checksum": TEXT,
     },
-    "MsAttempt": {"key": TEXT, "time": TEXT, "status": TEXT, "look": INTEGER, "reason": TEXT},
+    "MsAttempt": {"key": TEXT, "time": TEXT, "status": TEXT, "look": INTEGER, "reason": TEXT, "checksum": TEXT},
 }
 """Each label's properties. The first is its primary key."""
+
+INTERNAL = {"MsStore", "MsScrap", "MsEntry", "key", "checksum", "digest", "reach", "texts", "job_id"} | {
+    f"{part}_digest" for part in ("notes", "record", "document", "units", "reach")
+}
+"""Labels and properties that are of no use in a user's query."""
 
 
 class Relationship(NamedTuple):
@@ -112,13 +130,15 @@ class Piece(NamedTuple):
     """Relationships to nodes that exist only for the piece."""
     references: tuple[str, ...]
     """Relationships to units that outlive it."""
+    users: tuple[str, ...]
+    """Relationships to the piece, any one of which keeps it from being swept."""
 
 
 PIECES: dict[str, Piece] = {
-    "MsPlan": Piece(("HAS_MODULE", "HAS_COMMUNITY"), ("FOCAL", "PART", "SWITCH")),
-    "MsColumn": Piece((), ("VALUE",)),
-    "MsDesign": Piece((), ("TREATABLE",)),
-    "MsNetwork": Piece(("HAS_UNIT",), ()),
+    "MsPlan": Piece(("HAS_MODULE", "HAS_COMMUNITY"), ("FOCAL", "PART", "SWITCH"), ("USED_PLAN", "FIXED_PLAN")),
+    "MsColumn": Piece((), ("VALUE",), ("HAS_COLUMN",)),
+    "MsDesign": Piece((), ("TREATABLE",), ("HAS_DESIGN",)),
+    "MsNetwork": Piece(("HAS_UNIT",), (), ("HAS_NETWORK",)),
 }
 """In the order in which they are swept."""
 

@@ -1,171 +1,241 @@
 """One write: any number of changes that become visible together, or not at all."""
 
 import json
-from collections.abc import Callable
+from collections import defaultdict
 from dataclasses import asdict
 from typing import Any
 
 from graphstore import content, queries
-from graphstore.content import Hashed, require_whole, study_key, version_key
-from graphstore.engines import Engine, WriteSession
-from graphstore.engines.base import Statement
-from graphstore.reader import RESULT_FIELDS, Reader
-from graphstore.records import Attempt, Job, PlanGraph, Run, pack, timestamp
-from graphstore.staging import Staging
+from graphstore.content import Hashed, attempt_key, study_key, version_key
+from graphstore.engines import Engine, Session, WriteSession
+from graphstore.errors import SEE_VERIFY, DamageError, require_whole
+from graphstore.ledger import LABELS, Ledger, checksum, entry_prefix
+from graphstore.queries import Statement
+from graphstore.reader import Reader
+from graphstore.records import RESULT_FIELDS, Attempt, Job, PlanGraph, Run, pack, timestamp
+from graphstore.sharing import SharedPieces
+
+_TIES = {
+    "MsVersion": (["HAS_VERSION"], ["HAS_NETWORK", "HAS_DESIGN", "HAS_COLUMN"]),
+    "MsRun": (["HAS_RUN"], ["USED_PLAN", "HAS_RESULT"]),
+    "MsJob": (["HAS_JOB"], ["FIXED_PLAN"]),
+    "MsAttempt": (["HAS_ATTEMPT"], ["MADE_RUN"]),
+}
+"""The relationships, to a node and from it, that are written anew when it is."""
 
 
 class Writer(Reader):
-    """Its reads see the store as it was before this write. No other writer runs meanwhile."""
+    """Its reads see the store as it was before this write. No other writer runs meanwhile.
+
+    Putting what the store has changes nothing, unless `mend` says that its copy is damaged.
+    """
 
     def __init__(self, engine: Engine, session: WriteSession) -> None:
         super().__init__(engine, session)
         self._write_session = session
-        self._staging = Staging(session)
+        self._shared = SharedPieces(session)
         self._statements: list[Statement] = []
-        self._created: set[tuple[str, str]] = set()
-        self._pieces: dict[tuple[str, str], dict[str, int]] = {}
+        self._written: dict[tuple[str, str], set[str]] = defaultdict(set)
+        """The keys to seal, by kind and study."""
         self._networks: dict[str, int] = {}
+        self._scraps: set[tuple[str, int]] = set()
+        self.leaves_scraps = False
 
-    def has_run(self, run: str) -> bool:
-        return self._exists("MsRun", run)
+    def put_version(
+        self, study: Hashed, *, current: bool = True, created: str | None = None, mend: bool = False
+    ) -> bool:
+        """Store a version, sharing the pieces that the study has. Says whether the version is new.
 
-    def put_version(self, study: Hashed, *, current: bool = True, created: str | None = None) -> bool:
-        """Store a version, sharing the pieces that the study already has. Says whether the version is new."""
+        A study's first version is current in any case.
+        """
         name, key = study.content.name, version_key(study.content.name, study.version)
-        layout = content.pack_layout(list(study.content.table.columns), study.content.rows)
-        if not self._exists("MsStudy", study_key(name)):
-            self._create("MsStudy", key=study_key(name), name=name)
-        new = not self._exists("MsVersion", key)
-        if new:
-            spec = json.dumps(study.content.spec)
-            self._create(
-                "MsVersion", key=key, id=study.version, created=created or timestamp(), spec=spec, layout=layout
-            )
-            self._connect("HAS_VERSION", study_key(name), key)
-            self._put_pieces(study, key)
-        elif current and any(row["layout"] != layout for row in self._session.rows(queries.VERSION, version=key)):
-            self._update("MsVersion", key, layout=layout)
-        if current and self.current(name) != study.version:
-            self._statements.append((queries.UNSET_CURRENT, {"study": study_key(name)}))
-            self._connect("CURRENT_VERSION", study_key(name), key)
-        return new
+        if key in self._written["version", name]:
+            return False
+        stored = self._ledger.items("version", key, name)
+        if current or not (self._written["study", name] or self._exists("MsStudy", study_key(name))):
+            self._put_study(name)
+            current = True
+        if mend or key not in stored.sound:
+            created = stored.sound[key][0]["created"] if key in stored.sound else created or timestamp()
+            self._write_version(study, key, created, mend=mend or bool(stored.damaged))
+        elif notes := self._notes(study, key, reorder=current):
+            self._statements.append(queries.put("MsVersion", notes | {"key": key}))
+        if current:
+            self._point(name, key)
+        return not (stored.sound or stored.damaged)
 
-    def _put_plan(self, study: str, version: str, plan: PlanGraph) -> int:
-        """Store a plan on a version's units, unless they have it already. Returns its key."""
-        network = self._network_of(study, version)
-        digest = content.plan_digest(network, plan)
+    def mend_study(self, name: str) -> None:
+        """Write the study's own node anew, ahead of its versions. `mend_current` must follow them."""
+        self._put_study(name, mend=True)
 
-        def stage() -> int:
-            key = self._staging.plan(plan, digest, network)
-            self._connect("HAS_PLAN", network, key)
-            return key
+    def mend_current(self, name: str, versions: list[str]) -> None:
+        """Make current the version that the checksum says was, or else the one that is, or else the last of these."""
+        rows = self._ledger.rows("study", study_key(name)).get(study_key(name), [])
+        keys = [version_key(name, version) for version in versions]
+        proven = [
+            key for key in keys for row in rows if checksum([row | {"name": name, "current": key}]) == row["checksum"]
+        ]
+        self._point(name, [*proven, *(row["current"] for row in rows if row["current"] in keys), keys[-1]][0])
 
-        return self._piece(study, "MsPlan", digest, stage)
-
-    def put_run(self, run: Run, record: dict[str, Any], plan: PlanGraph) -> None:
-        """Store a run, unless an attempt whose answer was lost already did."""
-        if self.has_run(run.id):
+    def put_run(self, run: Run, record: dict[str, Any], plan: PlanGraph, *, mend: bool = False) -> None:
+        """Store a run on any version of its study."""
+        if not mend and self._has_sound("run", run.id, run.study):
             return
-        self._network_of(run.study, run.version)
-        self._create(
-            "MsRun",
-            key=run.id,
-            id=run.id,
-            created=run.created,
-            seed=str(run.settings.get("seed")),
-            settings=json.dumps(run.settings),
-            product_version=run.product_version,
-            record=pack(record),
-        )
+        used = self._put_plan(run.study, run.version, plan)
+        packed = pack(record)
+        fields = {name: getattr(run, name) for name in ("id", "created", "product_version", "job", "job_id")}
+        fields |= {"look": run.look, "looks": run.looks, "seed": str(run.settings.get("seed"))}
+        fields |= {"settings": json.dumps(run.settings), "record": packed}
+        self._put("run", run.study, run.id, **fields, record_digest=content.record_digest(run.id, packed))
         self._connect("HAS_RUN", version_key(run.study, run.version), run.id)
-        self._connect("USED_PLAN", run.id, self._put_plan(run.study, run.version, plan))
+        self._connect("USED_PLAN", run.id, used)
         for number, result in enumerate(run.results):
-            key = f"{run.id}:{number}"
-            self._create("MsResult", key=key, number=number, **{name: result[name] for name in RESULT_FIELDS})
-            self._connect("HAS_RESULT", run.id, key)
+            values = {name: result[name] for name in RESULT_FIELDS} | {"key": f"{run.id}:{number}", "number": number}
+            values["p_value"] = None if values["p_value"] is None else float(values["p_value"])
+            self._statements.append(queries.put("MsResult", values, create=True))
+            self._connect("HAS_RESULT", run.id, values["key"])
 
     def put_job(self, job: Job, plan: PlanGraph) -> None:
-        fields = asdict(job) | {"key": study_key(job.name), "settings": json.dumps(job.settings)}
+        """Store a job in place of any of that name, whose attempts stay."""
+        fixed = self._put_plan(job.study, job.version, plan)
+        fields = asdict(job) | {"settings": json.dumps(job.settings)}
+        fields["study_keys"] = None if job.study_keys is None else json.dumps(job.study_keys)
         del fields["study"], fields["plan"]
-        self._create("MsJob", **fields)
-        self._connect("HAS_JOB", study_key(job.study), fields["key"])
-        self._connect("FIXED_PLAN", fields["key"], self._put_plan(job.study, job.version, plan))
+        self._put("job", job.study, study_key(job.name), **fields)
+        self._connect("HAS_JOB", study_key(job.study), study_key(job.name))
+        self._connect("FIXED_PLAN", study_key(job.name), fixed)
 
-    def update_job(self, name: str, **fields: str | int) -> None:
-        self._update("MsJob", study_key(name), **fields)
+    def update_job(self, name: str, **fields: Any) -> None:
+        fields = {key: json.dumps(value) if isinstance(value, dict) else value for key, value in fields.items()}
+        # Read first, so that the new checksum cannot vouch for old damage.
+        self._written["job", self.job(name).study].add(study_key(name))
+        self._statements.append(queries.put("MsJob", fields | {"key": study_key(name)}))
 
-    def put_attempt(self, job: Job, attempt: Attempt) -> None:
-        key = f"{job.id}:{attempt.time}"
-        if self._exists("MsAttempt", key):
+    def put_attempt(self, job: Job, attempt: Attempt, *, mend: bool = False) -> None:
+        key = attempt_key(job.id, attempt.time)
+        if not mend and self._has_sound("attempt", key, job.study):
             return
-        self._create(
-            "MsAttempt", key=key, time=attempt.time, status=attempt.status, look=attempt.look, reason=attempt.reason
-        )
+        fields = {name: getattr(attempt, name) for name in ("time", "status", "look", "reason")}
+        self._put("attempt", job.study, key, **fields)
         self._connect("HAS_ATTEMPT", study_key(job.name), key)
         if attempt.run is not None:
             self._connect("MADE_RUN", key, attempt.run)
 
+    def relist(self, study: str) -> None:
+        """Write the entries that the study's sound items have lost."""
+        for kind in LABELS:
+            self._written[kind, study].update(self._ledger.items(kind, "", study).unlisted)
+
     def remove_job(self, name: str) -> None:
-        self._statements += [(query, {"job": study_key(name)}) for query in queries.REMOVE_JOB]
+        """Its runs stay, and keep their looks."""
+        attempts = [key for key, entry in self._ledger.entries("attempt").items() if entry.name == name]
+        for job in {key.partition(":")[0] for key in attempts}:
+            self._statements.append((queries.REMOVE_ENTRIES, {"prefix": entry_prefix("attempt", attempt_key(job, ""))}))
+        self._remove("job", study_key(name))
+
+    def remove_version(self, study: str, version: str) -> None:
+        """Unpublish an old version with its runs."""
+        for run in self.runs_lost_with(study, version):
+            self._statements.append((queries.REMOVE_ENTRIES, {"prefix": entry_prefix("run", f"{run}:")}))
+        self._remove("version", version_key(study, version))
+        self._scraps |= self._shared.all_of(study)
 
     def remove_study(self, name: str) -> None:
-        """Unpublish a study with its runs and jobs. The next write sweeps its pieces away."""
-        for label in queries.PIECES:
-            for key in self._pieces_of(name, label).values():
-                self._create("MsScrap", key=key, kind=label)
-        self._statements += [(query, {"study": study_key(name)}) for query in queries.REMOVE_STUDY]
+        """Unpublish a study with its runs and jobs."""
+        self._remove("study", study_key(name))
+        self._statements.append((queries.REMOVE_ENTRIES_OF_STUDY, {"study": name}))
+        self._scraps |= self._shared.all_of(name)
 
     def publish(self) -> None:
-        self._staging.flush()
-        kept = [(queries.delete("MsScrap"), {"key": key}) for key in self._staging.keys]
-        self._write_session.publish(self._statements + kept)
+        """A piece that may have lost its last user is marked as scrap, for `staging.sweep`."""
+        staging = self._shared.staging
+        staging.flush()
+        statements = self._statements + [(queries.delete("MsScrap"), {"key": key}) for key in staging.keys]
+        statements += [queries.put("MsScrap", {"key": key, "kind": kind}, create=True) for kind, key in self._scraps]
+        written = {place: keys for place, keys in self._written.items() if keys}
 
-    def _put_pieces(self, study: Hashed, version: str) -> None:
-        name, staging = study.content.name, self._staging
-        network = self._networks[version] = self._piece(name, "MsNetwork", study.network, staging.network, study)
-        self._connect("HAS_NETWORK", version, network)
-        self._connect(
-            "HAS_DESIGN", version, self._piece(name, "MsDesign", study.design, staging.design, study, network)
-        )
+        def run(session: Session) -> None:
+            for query, parameters in statements:
+                if any(row.get("made") == 0 for row in session.rows(query, **parameters)):
+                    raise DamageError(f"Part of the study is missing, so nothing was written. {SEE_VERIFY}")
+            for (kind, study), keys in written.items():
+                Ledger(session).seal(kind, keys, study)
+
+        self.leaves_scraps = bool(self._scraps)
+        if statements or written:
+            self._write_session.publish(run)
+
+    def _write_version(self, study: Hashed, key: str, created: str, *, mend: bool) -> None:
+        name, shared = study.content.name, self._shared
+        if mend:
+            self._scraps |= shared.all_of(name)
+        network = self._networks[key] = shared.network(study, key, mend=mend)
+        notes = self._notes(study, key, reorder=False, always=True)
+        self._put("version", name, key, id=study.version, created=created, spec=json.dumps(study.content.spec), **notes)
+        self._connect("HAS_VERSION", study_key(name), key)
+        self._connect("HAS_NETWORK", key, network)
+        self._connect("HAS_DESIGN", key, shared.design(study, network, mend=mend))
         for digest, column in study.columns.items():
-            key = self._piece(name, "MsColumn", digest, staging.column, column, digest, network)
-            self._connect("HAS_COLUMN", version, key, role=study.content.roles.get(column.name))
+            piece = shared.column(study, digest, network, mend=mend)
+            self._connect("HAS_COLUMN", key, piece, role=study.content.roles.get(column.name))
 
-    def _pieces_of(self, study: str, label: str) -> dict[str, int]:
-        if (study, label) not in self._pieces:
-            rows = self._session.rows(queries.PIECES[label], study=study_key(study))
-            self._pieces[study, label] = {row["digest"]: row["key"] for row in rows}
-        return self._pieces[study, label]
+    def _notes(self, study: Hashed, key: str, *, reorder: bool, always: bool = False) -> dict[str, Any]:
+        """The layout of the last load and the reading of the first, if they differ from those stored."""
+        layout = content.pack_layout(list(study.content.table.columns), study.content.rows)
+        reading = None if study.content.reading is None else json.dumps(study.content.reading)
+        for row in self._session.rows(queries.NOTES, key=key):
+            typed = isinstance(row["layout"], bytes) and isinstance(row["reading"], str | None)
+            if typed and row["notes_digest"] == content.notes_digest(key, row["layout"], row["reading"]):
+                layout, reading = layout if reorder else row["layout"], row["reading"] or reading
+                if (layout, reading) == (row["layout"], row["reading"]) and not always:
+                    return {}
+        return {"layout": layout, "reading": reading, "notes_digest": content.notes_digest(key, layout, reading)}
 
-    def _piece(self, study: str, label: str, digest: str, stage: Callable[..., int], *arguments: Any) -> int:
-        pieces = self._pieces_of(study, label)
-        if digest not in pieces:
-            pieces[digest] = stage(*arguments)
-        return pieces[digest]
+    def _put_study(self, name: str, *, mend: bool = False) -> None:
+        key = study_key(name)
+        if not self._written["study", name] and (mend or not self._ledger.items("study", key).sound):
+            self._put("study", name, key, name=name)
 
-    def _network_of(self, study: str, version: str) -> int:
+    def _point(self, name: str, version: str) -> None:
+        key = study_key(name)
+        if self._written["study", name] or self._current(name) != version:
+            self._statements.append((f"{queries.attached('CURRENT_VERSION')} DELETE r", {"key": key}))
+            self._connect("CURRENT_VERSION", key, version)
+            self._written["study", name].add(key)
+
+    def _put_plan(self, study: str, version: str, plan: PlanGraph) -> int:
         key = version_key(study, version)
         if key not in self._networks:
-            found = self._session.rows(queries.VERSION, version=key)
-            require_whole(bool(found), study)
+            found = self._session.rows(queries.NETWORK_OF, key=key)
+            require_whole(len(found) == 1, f"Version {version} of the study {study!r}")
             self._networks[key] = found[0]["network"]
-        return self._networks[key]
+        staged = len(self._shared.staging.keys)
+        piece = self._shared.plan(study, plan, self._networks[key])
+        if len(self._shared.staging.keys) > staged:
+            self._connect("HAS_PLAN", self._networks[key], piece)
+        return piece
+
+    def _put(self, kind: str, study: str, key: str, /, **properties: Any) -> None:
+        label = LABELS[kind]
+        self._written[kind, study].add(key)
+        if self._exists(label, key):
+            arriving, leaving = _TIES.get(label, ([], []))
+            for match in [*map(queries.arriving, arriving), *map(queries.attached, leaving)]:
+                self._statements.append((f"{match} DELETE r", {"key": key}))
+        self._statements.append(queries.put(label, properties | {"key": key}, create=True))
+
+    def _remove(self, kind: str, key: str) -> None:
+        self._statements += [(query, {"key": key}) for query in [*queries.REMOVE[kind], queries.delete(LABELS[kind])]]
+        self._statements.append((queries.REMOVE_ENTRIES, {"prefix": entry_prefix(kind, f"{key}:")}))
+
+    def _has_sound(self, kind: str, key: str, study: str) -> bool:
+        if key in self._written[kind, study]:
+            return True
+        return self._exists(LABELS[kind], key) and key in self._ledger.items(kind, key, study).sound
 
     def _exists(self, label: str, key: str) -> bool:
-        return (label, key) in self._created or bool(self._session.rows(queries.find(label), key=key))
-
-    def _create(self, label: str, /, **properties: Any) -> None:
-        properties = _present(properties)
-        self._created.add((label, properties["key"]))
-        self._statements.append((queries.create(label, properties), properties))
-
-    def _update(self, label: str, key: str, /, **properties: Any) -> None:
-        self._statements.append((queries.update(label, properties), properties | {"key": key}))
+        return bool(self._session.rows(queries.find(label), key=key))
 
     def _connect(self, kind: str, source: str | int, target: str | int, **properties: Any) -> None:
-        properties = _present(properties)
+        properties = queries.present(properties)
         self._statements.append((queries.connect(kind, properties), properties | {"source": source, "target": target}))
-
-
-def _present(properties: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in properties.items() if value is not None}

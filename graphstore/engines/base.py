@@ -1,25 +1,30 @@
 """The interface of an engine."""
 
-from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable, Generator, Iterable, Mapping
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import pyarrow as pa
 
-from analysis.errors import MonospillError
 from graphstore import queries, schema
+from graphstore.errors import DamageError, StoreError
 
 T = TypeVar("T")
 Row = dict[str, Any]
-Statement = tuple[str, dict[str, Any]]
-QUIET_WAIT = 5.0
-"""Seconds to wait for the lock before saying so."""
+BATCH_ROWS = 2_000
+"""How many rows of a user's query are fetched at a time."""
 
 
-class StoreError(MonospillError):
-    """The database could not be reached, or did not hold what it should."""
+class Batch(NamedTuple):
+    """Some rows of a user's query, as plain Python values."""
+
+    columns: list[str]
+    rows: list[list[Any]]
 
 
 class Session(Protocol):
+    isolated: bool
+    """Whether no other process can write between two of its reads."""
+
     def rows(self, query: str, /, **parameters: Any) -> list[Row]: ...
 
     def table(self, query: str, /, **parameters: Any) -> pa.Table:
@@ -40,18 +45,31 @@ class WriteSession(Session, Protocol):
         """Columns are the keys `source` and `target`, then the relationship's properties."""
         ...
 
-    def delete_attached(self, kind: str, key: int, *, nodes: bool) -> None:
-        """Delete a node's relationships of this kind, or the nodes that they lead to."""
+    def delete_children(self, kind: str, key: int) -> None:
+        """Delete the nodes that a node's relationships of this kind lead to."""
         ...
 
-    def publish(self, statements: list[Statement]) -> None:
-        """Run all the statements or none."""
+    def delete_relationships(self, match: str, key: int) -> None:
+        """Delete each `r` that a MATCH with the parameter `$key` binds."""
         ...
+
+    def publish(self, work: Callable[[Session], None]) -> None:
+        """Run all the statements of `work`, or none."""
+        ...
+
+
+Upgrade = Callable[[WriteSession], None]
+"""Brings a store that has the newest tables, and an older schema version, up to date."""
 
 
 class Engine(Protocol):
     address: str
     """Free of credentials."""
+    embedded: bool
+
+    def exists(self) -> bool:
+        """Whether there is a database at the address, be it empty."""
+        ...
 
     def read(self, work: Callable[[Session], T]) -> T:
         """Run `work`, from the start again if the connection is lost."""
@@ -61,8 +79,19 @@ class Engine(Protocol):
         """Run `work` as the only writer, from the start again if the connection is lost."""
         ...
 
-    def explore(self, query: str, parameters: dict[str, Any], timeout: float) -> tuple[list[str], list[list[Any]]]:
-        """The columns and rows of a user's query, run without the right to write, as plain Python values."""
+    def mend(self, work: Callable[[WriteSession], None], check: Callable[[Session], None]) -> None:
+        """Write to a damaged store. Where that could spread the damage, it is undone if `check` then raises."""
+        ...
+
+    def compact(self, check: Callable[[Session], None]) -> tuple[int, int]:
+        """Give unused space back, unless `check` raises on the old or new store. Returns the bytes of each."""
+        ...
+
+    def explore(self, query: str, parameters: dict[str, Any], deadline: float) -> Generator[Batch, None, None]:
+        """At least one batch of a user's query, run without the right to write.
+
+        Raises TimeoutError once `time.monotonic` passes the deadline.
+        """
         ...
 
     def close(self) -> None: ...
@@ -71,29 +100,36 @@ class Engine(Protocol):
 def schema_version(session: Session, address: str) -> int | None:
     """The store's schema version, or None for a new store. A newer one is refused."""
     found = session.rows(queries.SCHEMA_VERSION)
-    version = found[0]["version"] if found else None
-    if version is not None and version > schema.VERSION:
+    if not found:
+        return None
+    version = found[0]["version"]
+    if type(version) is not int or version < 1:
+        raise DamageError(
+            f"The store at {address} is damaged: its schema version is {version!r}. Import an export into a new store."
+        )
+    if version > schema.VERSION:
         raise StoreError(
             f"The store at {address} has schema version {version}, and this monospill knows up to {schema.VERSION}. "
-            "It was left untouched. Upgrade monospill to use it."
+            "It was left untouched. Upgrade monospill to use it. If no newer monospill has written to it, it is "
+            "damaged: import an export into a new store."
         )
     return version
 
 
-def migrate(session: Session, engine: str, version: int) -> None:
-    """Bring an older store up to date. The session must commit each statement by itself."""
-    for step in range(version, schema.VERSION):
-        for statement in schema.MIGRATIONS[step][engine]:
-            session.rows(statement)
-        session.rows(queries.SET_SCHEMA_VERSION, version=step + 1)
+def vocabulary(nodes: Mapping[str, Iterable[str]], relationships: Mapping[str, Iterable[str]]) -> str:
+    """A graph's labels and relationships with their properties, for a user whose query names another."""
+
+    def listed(things: Mapping[str, Iterable[str]]) -> str:
+        return ", ".join(f"{name} {{{', '.join(keys)}}}" if keys else name for name, keys in things.items())
+
+    return f"The labels are {listed(nodes)}.\nThe relationships are {listed(relationships)}."
 
 
-def run_all(session: Session, statements: list[Statement]) -> None:
-    for query, parameters in statements:
-        if any(row.get("made") == 0 for row in session.rows(query, **parameters)):
-            raise StoreError("Part of the study is missing from the store, so nothing was written. Load it again.")
-
-
-def visible(properties: dict[str, Any]) -> dict[str, Any]:
-    """A node's or relationship's properties as a user sees them: by name, without nulls or packed documents."""
-    return {name: value for name, value in sorted(properties.items()) if not isinstance(value, bytes | None)}
+def store_vocabulary() -> str:
+    nodes = {
+        label: [name for name, kind in properties.items() if kind != schema.BYTES and name not in schema.INTERNAL]
+        for label, properties in schema.NODES.items()
+        if label not in schema.INTERNAL
+    }
+    words = vocabulary(nodes, {kind: ends.properties for kind, ends in schema.RELATIONSHIPS.items()})
+    return f"{words}\nWith --study NAME, a query sees one study as (:Unit)-[:LINK]-(:Unit), with its own columns."

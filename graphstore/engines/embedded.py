@@ -1,141 +1,124 @@
-"""Ladybug, in a folder. Its own lock does not protect readers, so every use is: lock, open, work, close, release."""
+"""Ladybug, in a folder. Its own lock does not protect readers, so every use is: lock, open, work, close, release.
 
-import math
+Reads run in a helper process. Writes run in the process that holds the lock, so that none can outlive it. A
+migration, a repair and a compaction build a new file, which takes the old one's place only when it is whole.
+"""
+
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from datetime import date, timedelta
-from decimal import Decimal
+import secrets
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
-from uuid import UUID
-
-import pyarrow as pa
-from filelock import FileLock, Timeout
 
 from analysis.errors import InputError
-from graphstore import queries, schema
+from graphstore import schema
+from graphstore.durable import sync
+from graphstore.engines import folderlock, library
 from graphstore.engines.base import (
-    QUIET_WAIT,
-    Row,
+    BATCH_ROWS,
+    Batch,
     Session,
-    Statement,
-    StoreError,
     T,
+    Upgrade,
     WriteSession,
-    migrate,
-    run_all,
     schema_version,
-    visible,
+    store_vocabulary,
 )
+from graphstore.engines.helper import borrowed, require_ladybug
+from graphstore.engines.tables import EmptySession, HelpedSession, TableSession, create
+from graphstore.errors import StoreError, UnreadableError, fault_of_file
 
-GIB = 2**30
-
-
-def _ladybug() -> Any:
-    try:
-        import ladybug
-    except (ImportError, OSError) as error:
-        raise StoreError(
-            f"The embedded database, Ladybug, cannot be loaded ({error}). On macOS and Windows it needs OpenSSL 3 "
-            "(`brew install openssl@3`, or `winget install ShiningLight.OpenSSL.Light`). Install that, "
-            "use a Neo4j store, or pass --no-store."
-        ) from error
-    return ladybug
-
-
-class _Session:
-    def __init__(self, connection: Any) -> None:
-        self.connection = connection
-
-    def rows(self, query: str, /, **parameters: Any) -> list[Row]:
-        with self.connection.execute(query, parameters) as result:
-            return result.rows_as_dict().get_all()
-
-    def table(self, query: str, /, **parameters: Any) -> pa.Table:
-        with self.connection.execute(query, parameters) as result:
-            return result.get_as_arrow(1_000_000)
-
-    def stage(self, query: str, /, **parameters: Any) -> None:
-        self.rows(query, **parameters)
-
-    def add_children(self, kind: str, parent: int, nodes: pa.Table) -> None:
-        label = schema.RELATIONSHIPS[kind].target
-        self._copy(label, nodes.select(list(schema.NODES[label])))
-        self.add_relationships(kind, pa.table({"source": pa.repeat(parent, len(nodes)), "target": nodes["key"]}))
-
-    def add_relationships(self, kind: str, rows: pa.Table) -> None:
-        self._copy(kind, rows.select(["source", "target", *schema.RELATIONSHIPS[kind].properties]))
-
-    def _copy(self, name: str, rows: pa.Table) -> None:
-        # COPY maps columns by position, and either takes every row or fails.
-        if len(rows):
-            self.rows(f"COPY {name} FROM $rows", rows=rows.combine_chunks())
-
-    def delete_attached(self, kind: str, key: int, *, nodes: bool) -> None:
-        if not nodes:
-            self.rows(f"{queries.attached(kind)} DELETE r", key=key)
-            return
-        # By key, since a crash can fall between copying the nodes and attaching them.
-        label = schema.RELATIONSHIPS[kind].target
-        query = f"MATCH (n:{label}) WHERE n.key >= $low AND n.key < $high DETACH DELETE n"
-        self.rows(query, low=key, high=key + 2**schema.CHILD_BITS)
-
-    def publish(self, statements: list[Statement]) -> None:
-        if statements:
-            self.rows("BEGIN TRANSACTION")
-            run_all(self, statements)
-            self.rows("COMMIT")
+FILE = "graph.lbug"
+MOMENT = 1.0
+"""Seconds for which a user's query may keep writers waiting. A longer one starts again on a copy of the file."""
 
 
 class EmbeddedEngine:
-    def __init__(self, folder: Path, notify: Callable[[str], None]) -> None:
+    embedded = True
+
+    def __init__(self, folder: Path, upgrade: Upgrade) -> None:
         self.address = str(folder)
         self._folder = folder.expanduser().absolute()
-        self._file = self._folder / "graph.lbug"
-        self._notify = notify
+        self._file = self._folder / FILE
+        self._upgrade = upgrade
+
+    def exists(self) -> bool:
+        if self._folder.exists() and not self._folder.is_dir():
+            raise InputError(f"The store {self.address} is a file. Name a folder, or a bolt:// address.")
+        return self._file.exists()
 
     def read(self, work: Callable[[Session], T]) -> T:
         with self._faults():
-            self._require_folder()
-            if not self._file.exists():
-                # An empty graph answers for a store that is not there, so that reading creates nothing.
-                with self._open(None) as session:
-                    _declare(session)
-                    return work(session)
-            with self._locked(), self._open_current(read_only=True) as session:
+            if not self.exists():
+                return work(EmptySession())
+            with self._reading() as session:
                 return work(session)
 
     def write(self, work: Callable[[WriteSession], T]) -> T:
         with self._faults():
-            self._require_folder()
+            self.exists()
+            require_ladybug()
             self._folder.mkdir(parents=True, exist_ok=True)
-            with self._locked():
-                if not self._file.exists():
-                    self._create()
-                with self._open_current(read_only=False) as session:
-                    return work(session)
+            with self._writing(), _here(self._file, read_only=False) as session:
+                return work(session)
 
-    def explore(self, query: str, parameters: dict[str, Any], timeout: float) -> tuple[list[str], list[list[Any]]]:
-        def run(session: Any) -> tuple[list[str], list[list[Any]]]:
-            session.connection.set_query_timeout(math.ceil(timeout * 1000))
-            try:
-                with session.connection.execute(query, parameters) as result:
-                    return result.get_column_names(), _plain(result.get_all())
-            except RuntimeError as error:
-                if str(error).startswith("Interrupted"):
-                    raise TimeoutError from None
-                labels = f" The labels are {', '.join(schema.NODES)}." * ("Table" in str(error))
-                raise InputError(f"The query failed. {error}{labels}") from error
+    def mend(self, work: Callable[[WriteSession], None], check: Callable[[Session], None]) -> None:
+        with self._faults(), self._writing(), self._replacement() as fresh:
+            shutil.copyfile(self._file, fresh)
+            with self._apart(fresh, read_only=False) as session:
+                work(session)
+            with self._apart(fresh) as session:
+                check(session)
 
-        return self.read(run)
+    def compact(self, check: Callable[[Session], None]) -> tuple[int, int]:
+        with self._faults(), self._writing():
+            before = self._file.stat().st_size
+            with self._replacement() as fresh:
+                with self._apart(self._file) as old:
+                    check(old)
+                    with self._apart(fresh, read_only=False, expected=before) as new:
+                        new.declare()
+                        new.copy_from(old)
+                with self._apart(fresh) as new:
+                    check(new)
+                if fresh.stat().st_size >= before:
+                    fresh.unlink()
+            return before, self._file.stat().st_size
+
+    def explore(self, query: str, parameters: dict[str, Any], deadline: float) -> Generator[Batch, None, None]:
+        known = store_vocabulary()
+        if not self.exists():
+            with borrowed() as helper:
+                helper.call("open", None, False, seconds=60)
+                create(TableSession(lambda *call: helper.call(*call, seconds=60)))
+                yield from helper.batches(query, parameters, deadline, known)
+            return
+        first, allowed = None, deadline - time.monotonic()
+        with tempfile.TemporaryDirectory(prefix="monospill-", ignore_cleanup_errors=True) as scratch:
+            with self._faults(), self._reading() as session:
+                deadline = time.monotonic() + allowed
+                with suppress(TimeoutError):
+                    soon = min(deadline, time.monotonic() + MOMENT)
+                    first = next(session.helper().batches(query, parameters, soon, known))
+                if first is None and time.monotonic() >= deadline:
+                    raise TimeoutError
+                if first is None or len(first.rows) == BATCH_ROWS:
+                    first, copy = None, Path(shutil.copyfile(self._file, Path(scratch) / FILE))
+            if first is not None:
+                yield first
+                return
+            with self._apart(copy) as session:
+                helper = session.helper()
+                # Where an open file can be deleted, not even kill -9 leaves the copy behind.
+                shutil.rmtree(scratch, ignore_errors=True)
+                yield from helper.batches(query, parameters, deadline, known)
 
     def close(self) -> None:
         """Nothing stays open between uses."""
-
-    def _require_folder(self) -> None:
-        if self._folder.exists() and not self._folder.is_dir():
-            raise InputError(f"The store {self.address} is a file. Name a folder, or a bolt:// address.")
 
     @contextmanager
     def _faults(self) -> Iterator[None]:
@@ -143,117 +126,99 @@ class EmbeddedEngine:
             yield
         except TimeoutError:
             raise
-        except (RuntimeError, OSError) as error:
+        except OSError as error:
             raise StoreError(f"The store at {self.address} cannot be used: {error}") from error
+        except (RuntimeError, UnicodeDecodeError) as error:
+            raise fault_of_file(self.address, error) from error
 
     @contextmanager
-    def _locked(self) -> Iterator[None]:
-        lock = FileLock(self._folder / "lock")
-        try:
-            lock.acquire(timeout=QUIET_WAIT, poll_interval=0.02)
-        except Timeout:
-            self._notify(f"Waiting for another process that is using the store at {self.address}.")
-            lock.acquire()
-        try:
-            yield
-        finally:
-            lock.release()
+    def _reading(self) -> Iterator[HelpedSession]:
+        """The store, recovered from any crash and at this schema version."""
+        with borrowed():
+            # A helper has now started, which writers need not wait for.
+            pass
+        while True:
+            with folderlock.reading(self._folder, self.address):
+                if not self._recovery_files():
+                    with self._apart(self._file) as session:
+                        if self._version(session) == schema.VERSION:
+                            yield session
+                            return
+            with self._writing():
+                pass
 
-    def _create(self) -> None:
-        """Build the empty store under another name, so that a crash cannot leave half a schema."""
-        for leftover in [*self._folder.glob("new.lbug*"), *self._recovery_files()]:
-            leftover.unlink()
-        fresh = self._folder / "new.lbug"
-        with self._open(fresh, read_only=False) as session:
-            _declare(session)
-            session.rows("CHECKPOINT")
-        fresh.replace(self._file)
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """The only use of the store, which is created, recovered and migrated as needed."""
+        require_ladybug()
+        with folderlock.writing(self._folder, self.address):
+            for leftover in self._folder.glob("new*.lbug*"):
+                leftover.unlink(missing_ok=True)
+            if not self._file.exists():
+                for leftover in self._recovery_files():
+                    leftover.unlink()
+                with self._replacement() as fresh, _here(fresh, read_only=False) as session:
+                    create(session)
+                    session.rows("CHECKPOINT")
+            else:
+                self._recover_and_migrate()
+            yield
+
+    def _recover_and_migrate(self) -> None:
+        if self._recovery_files():
+            with _here(self._file, read_only=False) as session:
+                session.rows("CHECKPOINT")
+            if left := self._recovery_files():
+                raise UnreadableError(self.address, f"{left[0].name} is left after its recovery from a crash")
+        # Opening for writing may upgrade the file's format, so the version is read first.
+        with _here(self._file, read_only=True) as session:
+            version = self._version(session)
+        if version < schema.VERSION:
+            with self._replacement() as fresh:
+                shutil.copyfile(self._file, fresh)
+                with self._apart(fresh, read_only=False) as session:
+                    session.declare(version)
+                    self._upgrade(session)
+
+    def _version(self, session: Session) -> int:
+        version = schema_version(session, self.address)
+        if version is None:
+            raise UnreadableError(self.address, f"{FILE} has no schema version")
+        return version
 
     def _recovery_files(self) -> list[Path]:
-        return [file for kind in ("wal", "shadow") for file in self._folder.glob(f"{self._file.name}.{kind}*")]
+        names = ("wal", "wal.checkpoint", "shadow")
+        return [file for name in names if (file := self._folder / f"{FILE}.{name}").exists()]
 
     @contextmanager
-    def _open_current(self, *, read_only: bool) -> Iterator[_Session]:
-        """Open the store, recovered from any crash and at this schema version."""
-        if self._recovery_files():
-            with self._open(self._file, read_only=False) as session:
-                session.rows("CHECKPOINT")
-        # Opening for writing may upgrade the file's format, so the version is read first.
-        with self._open(self._file) as session:
-            version = schema_version(session, self.address)
-            if version == schema.VERSION and read_only:
-                yield session
-                return
-        if version is None:
-            raise StoreError(f"{self._file} has no schema version, so it is not a monospill store.")
-        if version < schema.VERSION:
-            with self._open(self._file, read_only=False) as session:
-                migrate(session, "embedded", version)
-        with self._open(self._file, read_only=read_only) as session:
-            yield session
-
-    @contextmanager
-    def _open(self, file: Path | None, *, read_only: bool = True) -> Iterator[_Session]:
-        ladybug = _ladybug()
-        database = _database(ladybug, file, read_only)
+    def _replacement(self) -> Iterator[Path]:
+        """A name under which to build the store's next file. If there is one at the end, it becomes the store."""
+        fresh = self._folder / f"new-{secrets.token_hex(4)}.lbug"
         try:
-            with ladybug.Connection(database) as connection:
-                yield _Session(connection)
+            yield fresh
+            if fresh.exists():
+                if self._file.exists():
+                    shutil.copymode(self._file, fresh)
+                    if hasattr(os, "chown"):
+                        with suppress(PermissionError):
+                            os.chown(fresh, self._file.stat().st_uid, self._file.stat().st_gid)
+                sync(fresh)
+                fresh.replace(self._file)
+                sync(self._folder)
         finally:
-            database.close()
+            for leftover in self._folder.glob(f"{fresh.name}*"):
+                leftover.unlink(missing_ok=True)
+
+    @contextmanager
+    def _apart(self, file: Path, *, read_only: bool = True, expected: int = 0) -> Iterator[HelpedSession]:
+        with closing(HelpedSession(file, self.address, read_only=read_only, expected=expected)) as session:
+            yield session
+            if not read_only:
+                session.rows("CHECKPOINT")
 
 
-def _database(ladybug: Any, file: Path | None, read_only: bool) -> Any:
-    size = file.stat().st_size if file and file.exists() else 0
-    # The pool and the file's room are address space, which the defaults would reserve 8 TiB of.
-    roomy = (GIB, GIB) if read_only else (2 * GIB, 8 * GIB)
-
-    def opened(pool: int, room: int) -> Any:
-        return ladybug.Database(
-            file,
-            read_only=read_only and file is not None,
-            buffer_pool_size=pool + 2 * size,
-            max_db_size=1 << (room + 2 * size - 1).bit_length(),
-            max_num_threads=min(os.cpu_count() or 1, 8),
-            # A crash can tear the log's last record, which was never committed.
-            throw_on_wal_replay_failure=False,
-        )
-
-    try:
-        return opened(*roomy)
-    except RuntimeError as error:
-        if "mmap" not in str(error).lower():
-            raise
-    # Clusters often limit a process's address space, as `ulimit -v` does.
-    return opened(GIB // 2, GIB // 4)
-
-
-def _declare(session: _Session) -> None:
-    def declared(properties: dict[str, str]) -> str:
-        return "".join(f", {name} {kind}" for name, kind in properties.items())
-
-    session.rows("BEGIN TRANSACTION")
-    for label, properties in schema.NODES.items():
-        session.rows(f"CREATE NODE TABLE {label}({declared(properties)[2:]}, PRIMARY KEY(key))")
-    for kind, (source, target, properties) in schema.RELATIONSHIPS.items():
-        session.rows(f"CREATE REL TABLE {kind}(FROM {source} TO {target}{declared(properties)})")
-    session.rows(queries.SET_SCHEMA_VERSION, version=schema.VERSION)
-    session.rows("COMMIT")
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    if isinstance(value, Decimal):
-        return int(value) if value == value.to_integral_value() else float(value)
-    if isinstance(value, date):
-        return value.isoformat()
-    if isinstance(value, timedelta | UUID):
-        return str(value)
-    if not isinstance(value, dict):
-        return value
-    if "_NODES" in value:
-        return {"nodes": _plain(value["_NODES"]), "relationships": _plain(value["_RELS"])}
-    if "_LABEL" in value:
-        return visible({name: item for name, item in value.items() if not name.startswith("_")})
-    return {name: _plain(item) for name, item in value.items()}
+@contextmanager
+def _here(file: Path, *, read_only: bool) -> Iterator[TableSession]:
+    with closing(library.Database()) as database:
+        database.open(str(file), read_only)
+        yield TableSession(lambda method, query, parameters: getattr(database, method)(query, parameters))

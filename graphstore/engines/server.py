@@ -1,161 +1,54 @@
 """Neo4j, through the official driver.
 
 The writer is whoever has an open transaction that wrote to the MsStore node. The server releases that lock
-when the client dies. Bulk data is staged in transactions of its own, and published in the one that holds the lock.
+when the client dies, and `Turn` deals with one that stalls.
 """
 
 import logging
-import math
 import os
-import threading
+import re
 import time
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import neo4j
-import numpy as np
-import pyarrow as pa
 from neo4j import exceptions, graph
 
-from analysis.arrays import Ints, Sparse
-from analysis.errors import InputError
-from graphstore import queries, schema
+from analysis.errors import InputError, MonospillWarning
+from graphstore import schema
 from graphstore.engines.base import (
-    QUIET_WAIT,
-    Row,
+    BATCH_ROWS,
+    Batch,
     Session,
-    Statement,
-    StoreError,
     T,
+    Upgrade,
     WriteSession,
-    migrate,
-    run_all,
     schema_version,
-    visible,
+    store_vocabulary,
 )
+from graphstore.engines.bolt import BoltSession, BoltWriteSession
+from graphstore.engines.library import visible
+from graphstore.engines.turn import Turn
+from graphstore.engines.waiting import WAIT, notify, seconds_in, wait_limit
+from graphstore.errors import StoreError
 
-BATCH = 25_000
-NODES_PER_DELETE = 1_000
 PATIENCE = 120.0
 """Seconds to keep trying a server that has answered before, unless MONOSPILL_RETRY_SECONDS says otherwise."""
-LOCK = "MATCH (s:MsStore {key: 'store'}) SET s.writes = coalesce(s.writes, 0) + 1"
+CREATE_STORE = "MERGE (s:MsStore {key: 'store'}) ON CREATE SET s.schema_version = $version"
+LOCK = "MATCH (s:MsStore) SET s.writes = coalesce(toIntegerOrNull(s.writes), 0) + 1"
 LOST = (exceptions.ServiceUnavailable, exceptions.SessionExpired, exceptions.TransientError)
+UNKNOWN_NAMES = ("01N50", "01N51", "01N52")
 
 logging.getLogger("neo4j").addHandler(logging.NullHandler())
 
 
-class _Session:
-    def __init__(self, runner: neo4j.Session | neo4j.Transaction) -> None:
-        self._runner = runner
-
-    def rows(self, query: str, /, **parameters: Any) -> list[Row]:
-        return self._runner.run(query, parameters).data()
-
-    def table(self, query: str, /, **parameters: Any) -> pa.Table:
-        # The driver is slow by the row, so each column travels as one list.
-        head, _, returned = query.rpartition("RETURN")
-        names = [item.split()[-1] for item in _items(returned)]
-        lists = ", ".join(f"collect({name}) AS {name}" for name in names)
-        columns = self._runner.run(f"{head} WITH {returned} RETURN {lists}", parameters).values()[0]
-        if len(set(map(len, columns))) > 1:
-            raise StoreError("The stored study lacks values that it should have. Remove it and load it again.")
-        return pa.table(dict(zip(names, columns, strict=True)))
-
-
-def _items(returned: str) -> list[str]:
-    """The items of a RETURN clause, less the pieces that a comma inside brackets cuts off."""
-    items, depth = [], 0
-    for piece in returned.split(","):
-        depth += piece.count("(") - piece.count(")")
-        if not depth:
-            items.append(piece)
-    return items
-
-
-class _WriteSession(_Session):
-    def __init__(self, lock: neo4j.Transaction, staging: neo4j.Session) -> None:
-        super().__init__(lock)
-        self._lock = lock
-        self._staging = staging
-
-    def _commit(self, query: str, parameters: dict[str, Any]) -> neo4j.SummaryCounters:
-        transaction = self._staging.begin_transaction()
-        counters = transaction.run(query, parameters).consume().counters
-        # Fails if the lock was lost, and with it the right to write.
-        self._lock.run("RETURN 1").consume()
-        transaction.commit()
-        return counters
-
-    def stage(self, query: str, /, **parameters: Any) -> None:
-        self._commit(query, parameters)
-
-    def add_children(self, kind: str, parent: int, nodes: pa.Table) -> None:
-        source, target, _ = schema.RELATIONSHIPS[kind]
-        query = f"""
-        MATCH (a:{source} {{key: $parent}})
-        UNWIND range(0, size($key) - 1) AS i
-        CREATE (a)-[:{kind}]->(:{target} {_ith(nodes.column_names)})
-        """
-        for start in range(0, len(nodes), BATCH):
-            batch = nodes.slice(start, BATCH)
-            self._add(query, batch.to_pydict() | {"parent": parent}, len(batch))
-
-    def add_relationships(self, kind: str, rows: pa.Table) -> None:
-        source, target, properties = schema.RELATIONSHIPS[kind]
-        rows = rows.take(_local_order(rows["source"].to_numpy(), rows["target"].to_numpy(), within=source == target))
-        for start in range(0, len(rows), BATCH):
-            batch = rows.slice(start, BATCH)
-            values = {name: batch[name].to_pylist() for name in properties if batch[name].null_count < len(batch)}
-            # Each node is looked up once in a batch, and rows name it by its place in a list.
-            query = f"""
-            UNWIND $sources AS key OPTIONAL MATCH (n:{source} {{key: key}}) WITH collect([n]) AS sources
-            CALL () {{ UNWIND $targets AS key OPTIONAL MATCH (n:{target} {{key: key}}) RETURN collect([n]) AS targets }}
-            UNWIND range(0, size($source) - 1) AS i
-            WITH i, sources[$source[i]][0] AS a, targets[$target[i]][0] AS b
-            CREATE (a)-[:{kind} {_ith(list(values))}]->(b)
-            """
-            for end in ("source", "target"):
-                keys, places = np.unique(batch[end].to_numpy(), return_inverse=True)
-                values |= {f"{end}s": keys.tolist(), end: places.tolist()}
-            self._add(query, values, len(batch))
-
-    def _add(self, query: str, parameters: dict[str, Any], rows: int) -> None:
-        made = self._commit(query, parameters).relationships_created
-        if made != rows:
-            raise StoreError(f"Neo4j stored {made:,} of {rows:,} rows, so the write was abandoned.")
-
-    def delete_attached(self, kind: str, key: int, *, nodes: bool) -> None:
-        action = f"WITH n LIMIT {NODES_PER_DELETE} DETACH DELETE n" if nodes else f"WITH r LIMIT {BATCH} DELETE r"
-        while self._commit(f"{queries.attached(kind)} {action}", {"key": key}).relationships_deleted:
-            pass
-
-    def publish(self, statements: list[Statement]) -> None:
-        if statements:
-            run_all(self, statements)
-            self._lock.commit()
-
-
-def _local_order(source: Ints, target: Ints, *, within: bool) -> Ints:
-    """An order in which each batch touches few nodes. Neo4j's cost is mostly by the node and transaction."""
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    if not within:
-        return np.argsort(target, kind="stable")
-    keys, ends = np.unique(np.r_[source, target], return_inverse=True)
-    starts, stops = ends.astype(np.int32).reshape(2, -1)
-    links = Sparse((np.ones(len(starts), dtype=bool), (starts, stops)), shape=(len(keys), len(keys)))
-    rank = np.argsort(reverse_cuthill_mckee(links))
-    return np.argsort(np.minimum(rank[starts], rank[stops]), kind="stable")
-
-
-def _ith(names: list[str]) -> str:
-    return "{" + ", ".join(f"{name}: ${name}[i]" for name in names) + "}"
-
-
 class ServerEngine:
-    def __init__(self, address: str, notify: Callable[[str], None]) -> None:
+    embedded = False
+
+    def __init__(self, address: str, upgrade: Upgrade) -> None:
         scheme, _, rest = address.partition("://")
         credentials, _, place = rest.rpartition("@")
         user, _, password = map(unquote, credentials.partition(":"))
@@ -173,54 +66,78 @@ class ServerEngine:
         except (ValueError, exceptions.ConfigurationError):
             raise InputError("The store's address is not of the form bolt://HOST:PORT.") from None
         self._database = os.environ.get("NEO4J_DATABASE") or None
-        self._patience = _patience()
-        self._notify = notify
+        self._patience = seconds_in("MONOSPILL_RETRY_SECONDS", PATIENCE)
+        self._upgrade = upgrade
         self._answered = False
+
+    def exists(self) -> bool:
+        return self.read(lambda _: True)
 
     def read(self, work: Callable[[Session], T]) -> T:
         def attempt() -> T:
             self._prepare(create=False)
             with self._session(neo4j.READ_ACCESS) as session:
-                return work(_Session(session))
+                return work(BoltSession(session))
 
         return self._retrying(attempt)
 
     def write(self, work: Callable[[WriteSession], T]) -> T:
         def attempt() -> T:
             self._prepare(create=True)
-            with self._session() as holder, self._session() as staging:
-                lock = holder.begin_transaction(timeout=0)
-                self._acquire(lock)
-                return work(_WriteSession(lock, staging))
+            return self._in_turn(work)
 
         return self._retrying(attempt)
 
-    def explore(self, query: str, parameters: dict[str, Any], timeout: float) -> tuple[list[str], list[list[Any]]]:
-        def attempt() -> tuple[list[str], list[list[Any]]]:
-            self._prepare(create=False)
-            with self._session(neo4j.READ_ACCESS) as session:
-                try:
-                    result = session.run(neo4j.Query(query, timeout=timeout), parameters)
-                    return list(result.keys()), _plain(result.values())
-                except exceptions.Neo4jError as error:
-                    if "TransactionTimedOut" in (error.code or ""):
-                        raise TimeoutError from None
-                    if isinstance(error, LOST) and "Memory" not in (error.code or ""):
-                        raise
-                    raise InputError(f"The query failed. {error.message}") from error
+    def mend(self, work: Callable[[WriteSession], None], check: Callable[[Session], None]) -> None:
+        self.write(work)
 
-        return self._retrying(attempt)
+    def compact(self, check: Callable[[Session], None]) -> tuple[int, int]:
+        raise InputError("Only an embedded store is compacted. Neo4j uses the space of what was removed again.")
+
+    def explore(self, query: str, parameters: dict[str, Any], deadline: float) -> Generator[Batch, None, None]:
+        allowed = deadline - time.monotonic()
+        self.exists()
+        deadline = time.monotonic() + allowed
+        # A driver of its own, since only dropping the connection ends a query without waiting for it.
+        with self._connect() as driver:
+            session = driver.session(
+                database=self._database,
+                default_access_mode=neo4j.READ_ACCESS,
+                bookmark_manager=self._driver.execute_query_bookmark_manager,
+                fetch_size=BATCH_ROWS,
+                notifications_min_severity="WARNING",
+            )
+            try:
+                result = session.run(neo4j.Query(query, timeout=max(allowed, 0.001)), parameters)
+                columns, rows = list(result.keys()), None
+                while rows is None or len(rows) == BATCH_ROWS:
+                    rows = _plain(result.fetch(BATCH_ROWS))
+                    if time.monotonic() > deadline:
+                        raise TimeoutError
+                    yield Batch(columns, rows)
+                _warn_of_unknown_names(result.consume())
+                session.close()
+            except (exceptions.DriverError, exceptions.Neo4jError) as error:
+                code = getattr(error, "code", None) or ""
+                if "TransactionTimedOut" in code or time.monotonic() > deadline:
+                    raise TimeoutError from None
+                if isinstance(error, exceptions.DriverError) or (isinstance(error, LOST) and "Memory" not in code):
+                    raise self._explained(error) from error
+                raise InputError(f"The query failed. {error.message}") from error
 
     def close(self) -> None:
         self._driver.close()
 
-    def _acquire(self, lock: neo4j.Transaction) -> None:
-        notice = threading.Timer(QUIET_WAIT, self._notify, [f"Waiting for another writer to {self.address}."])
-        notice.start()
-        try:
+    def _in_turn(self, work: Callable[[WriteSession], T]) -> T:
+        driver = self._driver
+        with (
+            Turn(self.address, lambda: driver.session(database=self._database)) as turn,
+            self._session() as holder,
+            self._session() as staging,
+        ):
+            lock = holder.begin_transaction(metadata=turn.metadata, timeout=0)
             lock.run(LOCK).consume()
-        finally:
-            notice.cancel()
+            return work(BoltWriteSession(lock, staging, turn.metadata))
 
     @contextmanager
     def _session(self, access: str = neo4j.WRITE_ACCESS) -> Iterator[neo4j.Session]:
@@ -243,23 +160,25 @@ class ServerEngine:
 
     def _prepare(self, *, create: bool) -> None:
         with self._session(neo4j.WRITE_ACCESS if create else neo4j.READ_ACCESS) as runner:
-            version = schema_version(_Session(runner), self.address)
+            version = schema_version(BoltSession(runner), self.address)
         self._answered = True
         if version == schema.VERSION or (version is None and not create):
             return
         with self._session() as runner:
-            session = _Session(runner)
-            if version is not None:
-                migrate(session, "neo4j", version)
-                return
-            for label in schema.NODES:
+            limit = max(wait_limit(), WAIT)
+            made = {row["name"] for row in runner.run("SHOW CONSTRAINTS YIELD name").data()}
+            for label in (label for label in schema.NODES if f"{label}_key" not in made):
+                constraint = f"CREATE CONSTRAINT {label}_key IF NOT EXISTS FOR (n:{label}) REQUIRE n.key IS UNIQUE"
                 try:
-                    session.rows(f"CREATE CONSTRAINT {label}_key IF NOT EXISTS FOR (n:{label}) REQUIRE n.key IS UNIQUE")
+                    runner.run(neo4j.Query(constraint, timeout=limit)).consume()
                 except exceptions.ClientError as error:
                     # Another client made it between the server's check and its creation.
                     if "AlreadyExists" not in (error.code or ""):
                         raise
-            session.rows(queries.SET_SCHEMA_VERSION, version=schema.VERSION)
+            if version is None:
+                runner.run(neo4j.Query(CREATE_STORE, timeout=limit), version=schema.VERSION).consume()
+        if version is not None:
+            self._in_turn(self._upgrade)
 
     def _retrying(self, attempt: Callable[[], T]) -> T:
         """Repeat a whole attempt. A single batch is never repeated: a lost commit may have gone through."""
@@ -273,7 +192,7 @@ class ServerEngine:
                 if not (self._answered and _passing(error)) or time.monotonic() >= deadline:
                     raise self._explained(error) from error
                 if pause == 0.4:
-                    self._notify(f"Neo4j at {self.address} is not answering. Trying for up to {self._patience:g} s.")
+                    notify(f"Neo4j at {self.address} is not answering. Trying for up to {self._patience:g} s.")
                 time.sleep(pause)
                 pause = min(2 * pause, 2)
 
@@ -299,14 +218,16 @@ def _passing(error: Exception) -> bool:
     return "Memory" not in code and (isinstance(error, LOST) or any(word in code for word in stopping))
 
 
-def _patience() -> float:
-    try:
-        seconds = float(os.environ.get("MONOSPILL_RETRY_SECONDS") or PATIENCE)
-    except ValueError:
-        seconds = math.nan
-    if not seconds >= 0:
-        raise InputError("MONOSPILL_RETRY_SECONDS must be a number of seconds, zero or more.")
-    return seconds
+def _warn_of_unknown_names(summary: neo4j.ResultSummary) -> None:
+    """Where Ladybug fails on an unknown label, relationship or property, Neo4j finds nothing."""
+    statuses = [status for status in summary.gql_status_objects if status.gql_status in UNKNOWN_NAMES]
+    names = [name for status in statuses for name in re.findall(r"`([^`]+)`", status.status_description)]
+    known = {*schema.NODES, *schema.RELATIONSHIPS}.union(
+        *schema.NODES.values(), *(ends.properties for ends in schema.RELATIONSHIPS.values())
+    )
+    if unknown := [name for name in dict.fromkeys(names) if name not in known]:
+        message = f"Nothing in the store is called {' or '.join(unknown)}.\n{store_vocabulary()}"
+        warnings.warn(message, MonospillWarning, stacklevel=2)
 
 
 def _plain(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """Commands that look into a stored study."""
 
 import json as json_format
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,9 +9,10 @@ import typer
 
 from analysis.errors import InputError
 from monospill.cli.common import Json, Store, StudyArgument, StudyVersion, option, stored_study
-from monospill.cli.listing import Csv, Format, say, show_frame
+from monospill.cli.listing import Csv, Format, say, show_frame, stream_rows
 
 TABLE_MODULES = 10
+TABLE_ROWS = 50_000
 
 
 def register(app: typer.Typer) -> None:
@@ -73,11 +75,17 @@ def query(
     cypher: Annotated[
         str | None, typer.Argument(metavar="[CYPHER]", help="One statement that reads the graph.")
     ] = None,
+    study: Annotated[
+        str | None, option("See only this study, as (:Unit)-[:LINK]-(:Unit) with its own columns.", "NAME", "--study")
+    ] = None,
+    version: StudyVersion = None,
     file: Annotated[Path | None, option("Read the statement from a file.", "FILE", "--file")] = None,
     param: Annotated[
         list[str] | None, option("The text of $NAME. With NAME:=VALUE the value is JSON. Repeats.", "NAME=VALUE")
     ] = None,
-    timeout: Annotated[float, option("Stop the query after this long. Default: 60.", "SECONDS")] = 60.0,
+    timeout: Annotated[
+        float, option("Stop after this long, even if rows are still coming. Default: 60.", "SECONDS")
+    ] = 60.0,
     store: Store = None,
     json: Json = False,
     csv: Csv = False,
@@ -86,14 +94,27 @@ def query(
     from monospill import Repository
     from monospill.inputs.decoding import as_utf8
     from monospill.inputs.files import file_bytes
+    from monospill.repository.explore import frame_of
 
     format = Format.of(json, csv)
     if (cypher is None) == (file is None):
         raise InputError("Give the query either as an argument or with --file.")
     if file is not None:
         cypher = as_utf8(file_bytes(file, str(file)), str(file), None, [])[0].decode()
+    if version is not None and study is None:
+        raise InputError("--version would be ignored: it goes with --study.")
     with Repository(store) as repository:
-        show_frame(repository.query(cypher or "", _parameters(param or []), timeout), format, "No rows.", brief=False)
+        data = None if study is None else stored_study(repository, study, version)._data
+        with closing(repository._catalogue.query(cypher or "", _parameters(param or []), timeout, data)) as batches:
+            if format is not Format.TABLE:
+                stream_rows(batches, format)
+                return
+            columns, rows = next(batches)
+            while len(rows) <= TABLE_ROWS and (more := next(batches, None)):
+                rows += more.rows
+    show_frame(frame_of(columns, rows[:TABLE_ROWS]), format, "No rows.", brief=False)
+    if len(rows) > TABLE_ROWS:
+        say(f"These are only the first {TABLE_ROWS:,} rows. --csv and --json give them all.")
 
 
 def _parameters(given: list[str]) -> dict[str, Any]:

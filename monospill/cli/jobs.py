@@ -10,19 +10,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from monospill.cli.common import Json, PlanFile, Scheduler, Store, Workers, option
-from monospill.cli.listing import Csv, Format, Yes, confirm, records, say, show_frame
+from monospill.cli.listing import Csv, Format, Yes, confirm, say, show_frame
 from monospill.cli.options import with_test_options
 
 if TYPE_CHECKING:
     from monospill.api.repository import Repository
-    from monospill.jobs import JobOutcome
+    from monospill.jobs.runner import JobOutcome
+
+Job = Annotated[str, typer.Argument(metavar="JOB", help="A job's name.")]
+Report = Annotated[Path | None, option("Write each look's report into this folder.", "FOLDER", "--report")]
+NEXT_TIMES = 3
 
 
 def register(app: typer.Typer) -> None:
     jobs = typer.Typer(help="Test a study file again on a schedule.", no_args_is_help=True, rich_markup_mode=None)
     jobs.command()(add)
     jobs.command("list")(list_)
-    for command in (run, watch, remove):
+    for command in (status, run, watch, edit, remove):
         jobs.command()(command)
     app.add_typer(jobs, name="jobs")
 
@@ -35,6 +39,7 @@ def add(
     looks: Annotated[int, option("The most times that new data will be tested. p-values are adjusted for it.", "N")],
     timezone: Annotated[str, option("The schedule's time zone, such as America/Bogota. Default: UTC.", "ZONE")] = "UTC",
     name: Annotated[str | None, option("The job's name. Default: the study's.", "NAME", "--name")] = None,
+    report: Report = None,
     plan: PlanFile = None,
     options: dict[str, Any],
     workers: Workers = 1,
@@ -47,10 +52,10 @@ def add(
 
     fixed = None if plan is None else read_plan(plan)
     with Repository(store) as repository:
-        schedule: dict[str, Any] = {"cron": cron, "looks": looks, "timezone": timezone, "name": name}
+        schedule: dict[str, Any] = {"cron": cron, "looks": looks, "timezone": timezone, "name": name, "report": report}
         name = repository.jobs.add(file, plan=fixed, workers=workers, scheduler=scheduler, **schedule, **options)
-        due = repository.jobs.to_frame().set_index("name")["due"][name]
-    say(f"Added the job {name!r}, with {counted(looks, 'look')}. It is first due at {due[:10]} {due[11:16]} UTC.")
+        due = _next_times(repository, name)
+    say(f"Added the job {name!r}, with {counted(looks, 'look')}. It is first due at {due}.")
     say("`monospill jobs run` runs what is due, and `monospill jobs watch` keeps doing so.")
 
 
@@ -72,9 +77,35 @@ def list_(
     show_frame(frame, format, empty)
 
 
+def status(
+    overdue: Annotated[float, option("How long a job may be due without running. Default: 1.", "HOURS")] = 1.0,
+    store: Store = None,
+    json: Json = False,
+) -> None:
+    """Exit with 0 if all is well, and with 1 if a job is failing or overdue, or there is no store."""
+    from monospill import Repository
+    from monospill.inputs.wording import counted
+    from monospill.reporting.terminal import show_json
+
+    with Repository(store) as repository:
+        found = repository.jobs.status(overdue=overdue)
+    if json:
+        show_json(found)
+    elif found["healthy"]:
+        say(f"All is well with {counted(len(found['jobs']), 'job')} in {found['store']}.")
+    else:
+        for problem in found["problems"]:
+            say(problem)
+    if not found["healthy"]:
+        raise typer.Exit(1)
+
+
 def run(
     names: Annotated[list[str] | None, typer.Argument(metavar="[JOB]...", help="Only these jobs.")] = None,
     now: Annotated[bool, option("Do not wait for the schedule.", None, "--now")] = False,
+    accept_losses: Annotated[
+        bool, option("Test data that has lost links or outcomes since the last look.", None, "--accept-losses")
+    ] = False,
     workers: Workers = 1,
     scheduler: Scheduler = None,
     store: Store = None,
@@ -82,17 +113,23 @@ def run(
 ) -> None:
     """Run the jobs that are due, and exit: with 1 if any of them failed."""
     from monospill import Repository
+    from monospill.inference.parallel import Workers as Pool
+    from monospill.inputs.wording import warn
     from monospill.reporting.terminal import show_json
 
+    outcomes = []
     with _stoppable(), Repository(store) as repository:
-        outcomes = repository.jobs.run(names or (), now=now, workers=workers, scheduler=scheduler)
-        if json:
-            show_json([vars(outcome) | {"results": _results(repository, outcome)} for outcome in outcomes])
-        elif not outcomes:
-            say("No job is due.")
-        else:
-            for outcome in outcomes:
-                _report(repository, outcome)
+        passes, pool = repository.jobs._passes, Pool(workers, scheduler)
+        for outcome in passes.once(names or (), pool, now=now, accept_losses=accept_losses):
+            outcomes.append(outcome)
+            if not json:
+                _report(outcome)
+            if outcome.status == "failed":
+                warn(f"The job {outcome.job!r} is failing. `monospill jobs status` says why.")
+    if json:
+        show_json([vars(outcome) for outcome in outcomes])
+    elif not outcomes and not passes.explained:
+        say("No job is due.")
     if any(outcome.status == "failed" for outcome in outcomes):
         raise typer.Exit(1)
 
@@ -104,26 +141,43 @@ def watch(
     store: Store = None,
 ) -> None:
     """Run jobs as they come due, until Ctrl-C or SIGTERM."""
-    from monospill import MonospillError, Repository
+    from monospill import Repository
 
     with _stoppable(), suppress(KeyboardInterrupt), Repository(store) as repository:
         print(f"Watching the jobs in {repository.address}. Ctrl-C stops.", file=sys.stderr)
         for outcome in repository.jobs.watch(interval=interval, workers=workers, scheduler=scheduler):
-            try:
-                _report(repository, outcome)
-            except MonospillError as error:
-                say(f"{outcome.job}: stored run {outcome.run}, but could not read it back. {error}")
-            sys.stdout.flush()
+            _report(outcome)
     print("Stopped.", file=sys.stderr)
 
 
-def remove(name: Annotated[str, typer.Argument(metavar="JOB")], yes: Yes = False, store: Store = None) -> None:
-    """Remove a job and its history of looks. Its runs stay. Asks first."""
+def edit(
+    name: Job,
+    file: Annotated[Path | None, option("The study file's new place.", "STUDY.toml", "--file")] = None,
+    cron: Annotated[str | None, option("A new schedule.", "EXPRESSION")] = None,
+    timezone: Annotated[str | None, option("A new time zone.", "ZONE")] = None,
+    report: Report = None,
+    store: Store = None,
+) -> None:
+    """Change a job's file, schedule, time zone or folder of reports. Its analysis and its looks stay."""
     from monospill import Repository
 
     with Repository(store) as repository:
-        taken = repository.jobs.history(name)["look"].nunique()
-        confirm(f"Remove the job {name!r}, and the record of its looks ({taken} so far)?", yes)
+        repository.jobs.edit(name, file=file, cron=cron, timezone=timezone, report=report)
+        due = _next_times(repository, name)
+    say(f"Changed the job {name!r}. " + (f"It is next due at {due}." if due else "It is finished."))
+
+
+def remove(name: Job, yes: Yes = False, store: Store = None) -> None:
+    """Remove a job and its attempts. Its runs stay, with their looks. Asks first."""
+    from graphstore import DamageError
+    from monospill import Repository
+    from monospill.inputs.wording import counted
+    from monospill.jobs.health import states_of
+
+    with Repository(store) as repository:
+        state = repository._store.read(lambda reader: states_of(reader, [name]))[name]
+        has = "is damaged" if isinstance(state, DamageError) else f"has taken {counted(state.looks_taken, 'look')}"
+        confirm(f"Remove the job {name!r}, which {has}? Its runs stay.", yes)
         repository.jobs.remove(name)
     say(f"Removed the job {name!r}.")
 
@@ -138,23 +192,35 @@ def _stoppable() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def _results(repository: "Repository", outcome: "JobOutcome") -> list[dict[str, Any]]:
-    history = repository.job_history(outcome.run) if outcome.run else None
-    if history is None:
-        return []
-    wanted = ["outcome", "null", "statistic", "method", "p_value", "adjusted_p_value", "looks"]
-    return records(history[history["run"] == outcome.run][wanted])
+def _next_times(repository: "Repository", name: str) -> str | None:
+    """The next few times of a job that is not finished, on the clock of its time zone."""
+    from datetime import datetime
+    from zoneinfo import ZoneInfo
+
+    from monospill.jobs.health import JobState
+    from monospill.jobs.schedule import next_times
+
+    state = repository._store.read(lambda reader: JobState.of(reader, reader.job(name)))
+    if state.finished:
+        return None
+    job = state.job
+    first = datetime.fromisoformat(job.due).astimezone(ZoneInfo(job.timezone))
+    later = next_times(job.cron, job.timezone, max(first, datetime.now(first.tzinfo)), NEXT_TIMES - 1)
+    shown = [f"{time:%Y-%m-%d %H:%M:%S}".removesuffix(":00") for time in (first, *later)]
+    return f"{shown[0]} {job.timezone}, and then at {' and '.join(shown[1:])}"
 
 
-def _report(repository: "Repository", outcome: "JobOutcome") -> None:
-    if outcome.status != "tested":
+def _report(outcome: "JobOutcome") -> None:
+    if outcome.status == "tested":
+        declared = f" of {outcome.results[0]['looks']}" if outcome.results else ""
+        say(f"{outcome.job}: look {outcome.look}{declared}, run {outcome.run}")
+    else:
         say(f"{outcome.job}: {outcome.status}. {outcome.reason or 'It has tested these data already.'}")
-        return
-    results = _results(repository, outcome)
-    declared = f" of {results[0]['looks']}" if results else ""
-    say(f"{outcome.job}: look {outcome.look}{declared}, run {outcome.run}")
-    for test in results:
+    for test in outcome.results:
         say(
             f"  {test['outcome']}, {test['null']}, {test['statistic']}: p = {test['p_value']:.4g}, "
             f"or {test['adjusted_p_value']:.4g} when adjusted for the looks"
         )
+    if outcome.report:
+        say(f"  Report: {outcome.report}")
+    sys.stdout.flush()

@@ -1,7 +1,10 @@
 """What the repository's commands share: listings as a table, CSV or JSON, and the question before a removal."""
 
+import csv
+import json
 import math
 import sys
+from collections.abc import Iterable, Sequence
 from enum import Enum
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -48,17 +51,9 @@ def _strict(value: Any) -> Any:
 
 def show_frame(frame: "pd.DataFrame", format: Format, empty: str, *, brief: bool = True) -> None:
     """`empty` stands in for a table without rows. A `brief` table shortens numbers, times and lists."""
-    import csv
-    import json
-
-    from monospill.reporting.terminal import show, show_json, spreadsheet_text, table_text
+    from monospill.reporting.terminal import show, table_text
 
     rows = records(frame)
-
-    def full(value: Any) -> Any:
-        return (
-            json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else "" if value is None else value
-        )
 
     def short(name: str, value: Any) -> Any:
         if isinstance(value, float):
@@ -69,20 +64,43 @@ def show_frame(frame: "pd.DataFrame", format: Format, empty: str, *, brief: bool
             )
         if value and name in ("loaded", "created", "time", "due"):
             return f"{value[:10]} {value[11:19]} UTC"
-        return full(value)
+        return _full(value)
 
-    if format is Format.JSON:
-        show_json(rows)
-    elif format is Format.CSV:
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        lines = [frame.columns, *(map(full, row.values()) for row in rows)]
-        writer.writerows([spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in line] for line in lines)
+    if format is not Format.TABLE:
+        stream_rows([(list(frame.columns), [list(row.values()) for row in rows])], format)
     elif rows:
-        cells = [[short(name, value) if brief else full(value) for name, value in row.items()] for row in rows]
+        cells = [[short(name, value) if brief else _full(value) for name, value in row.items()] for row in rows]
         left = [place for place, dtype in enumerate(frame.dtypes) if dtype.kind not in "iuf"]
         show(table_text(list(frame.columns), cells, left))
     else:
         say(empty)
+
+
+def stream_rows(batches: Iterable[tuple[Sequence[str], list[list[Any]]]], format: Format) -> None:
+    """Print CSV or JSON as the rows come, from at least one batch of columns and rows."""
+    from monospill.reporting.terminal import spreadsheet_text
+
+    def cell(value: Any) -> Any:
+        value = value if type(value) in (str, int) else _full(_strict(value))
+        return spreadsheet_text(value) if isinstance(value, str) and not value.isalnum() else value
+
+    writer, started = csv.writer(sys.stdout, lineterminator="\n"), False
+    for columns, rows in batches:
+        if format is Format.CSV:
+            writer.writerows([cell(value) for value in line] for line in (rows if started else [columns, *rows]))
+            started = True
+        elif rows:
+            listed = json.dumps([dict(zip(columns, row, strict=True)) for row in _strict(rows)], indent=2)
+            sys.stdout.write(("," if started else "[") + listed[1:-2])
+            started = True
+    if format is Format.JSON:
+        print("\n]" if started else "[]")
+
+
+def _full(value: Any) -> Any:
+    if isinstance(value, list | dict):
+        return json.dumps(value, ensure_ascii=False)
+    return "" if value is None else value
 
 
 def say(message: str) -> None:

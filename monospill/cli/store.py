@@ -1,21 +1,21 @@
-"""Commands that put studies in the store, list them, and take them out."""
+"""Commands that put studies in the store, and read them and their runs back."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from monospill.cli.common import Json, Scheduler, Store, Workers, option
-from monospill.cli.listing import Csv, Format, Run, Yes, confirm, records, say, show_frame
+from monospill.cli import upkeep
+from monospill.cli.common import Json, Scheduler, Store, Workers
+from monospill.cli.listing import Csv, Format, Run, records, say, show_frame
 
 _NO_STUDIES = "The store at {} has no studies. `monospill load STUDY.toml` adds one."
 
 
 def register(app: typer.Typer) -> None:
-    for command in (load, studies, runs, show, reproduce, export):
+    for command in (load, studies, runs, show, reproduce):
         app.command()(command)
-    app.command("import")(import_)
-    app.command()(remove)
+    upkeep.register(app)
 
 
 def load(
@@ -24,21 +24,25 @@ def load(
     json: Json = False,
 ) -> None:
     """Store a study. Changed content becomes a new version."""
-    from monospill import Repository, read_study
+    from monospill import Repository
     from monospill.progress import progress
-    from monospill.reporting.terminal import show_json
+    from monospill.reporting import terminal
 
-    with Repository(store) as repository:
-        with progress("Loading", measured=False):
-            loaded = repository._catalogue.put(read_study(file)._data)
-        if json:
-            show_json(loaded._asdict())
-            return
-        news = "Loaded" if loaded.new else "Already stored, and current:"
-        say(
-            f"{news} {loaded.name!r}, version {loaded.version}, with {loaded.units:,} units and "
-            f"{loaded.edges:,} links, in {repository.address}."
-        )
+    with Repository(store) as repository, progress("Loading", measured=False):
+        data = repository._catalogue.read_file(file).data
+        loaded = repository._catalogue.put(data, check=True)
+    if json:
+        terminal.show_json(loaded._asdict() | {"reading": data.reading.to_dict()})
+        return
+    news = "Loaded" if loaded.new else "Already stored, and current:"
+    if loaded.repaired:
+        news = "Replaced a damaged copy of"
+    say(
+        f"{news} {loaded.name!r}, version {loaded.version}, with {loaded.units:,} units and "
+        f"{loaded.edges:,} links, in {repository.address}."
+    )
+    for line in data.reading.lines():
+        terminal.show(terminal.paragraph(line, "  "))
 
 
 def studies(
@@ -82,17 +86,20 @@ def show(run: Run, store: Store = None, json: Json = False) -> None:
     """Print a stored run as it was."""
     from monospill import Repository
     from monospill.reporting import terminal
+    from monospill.repository.history import look_rows
 
     with Repository(store) as repository:
         result = repository.result(run)
-        history = repository.job_history(run)
-    looks = [] if history is None else records(history[history["run"] == result.run])
+        stored = repository._store.read(lambda reader: reader.run(run))
+    looks = [] if stored.job is None else records(look_rows([stored]))
     if json:
         terminal.show_json(result.to_dict() | {"options": result.options.to_dict(), "job": looks or None})
         return
     terminal.show(str(result))
     if looks:
-        adjusted = ", ".join(f"{look['adjusted_p_value']:.4g}" for look in looks)
+        adjusted = ", ".join(
+            f"{look['adjusted_p_value']:.4g}" for look in looks if look["adjusted_p_value"] is not None
+        )
         place = f"look {looks[0]['look']} of {looks[0]['looks']} by the job {looks[0]['job']!r}"
         terminal.show("\n" + terminal.paragraph(f"This is {place}. Adjusted for those looks, p = {adjusted}."))
 
@@ -110,53 +117,3 @@ def reproduce(
         terminal.show_json(result.to_dict() | {"reproduced": True})
     else:
         terminal.show(f"{result}\n\nReproduced: every number equals that of the stored run.")
-
-
-def export(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.")],
-    study: Annotated[list[str] | None, option("Repeats. Default: every study.", "NAME")] = None,
-    store: Store = None,
-) -> None:
-    """Write studies, with their plans, runs and jobs, as Parquet and JSON."""
-    from monospill import Repository
-    from monospill.inputs.wording import quoted
-    from monospill.progress import progress
-
-    with Repository(store) as repository, progress("Exporting", measured=False):
-        names = repository.export_to(folder, study)
-    say(f"Exported {quoted(names)} to {folder}.")
-
-
-def import_(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="What `monospill export` wrote.")],
-    store: Store = None,
-) -> None:
-    """Add an export's studies, runs and jobs to the store."""
-    from monospill import Repository
-    from monospill.inputs.wording import quoted
-    from monospill.progress import progress
-
-    with Repository(store) as repository, progress("Importing", measured=False):
-        names = repository.import_from(folder)
-    say(f"Imported {quoted(names)} into {repository.address}. Anything that it had already was skipped.")
-
-
-def remove(
-    study: Annotated[str, typer.Argument(metavar="STUDY", help="A stored study's name.")],
-    yes: Yes = False,
-    store: Store = None,
-) -> None:
-    """Remove a study with all its versions, runs and jobs. Asks first."""
-    from monospill import Repository
-    from monospill.inputs.wording import counted
-    from monospill.progress import progress
-
-    with Repository(store) as repository:
-        versions = counted(len(repository.versions(study)), "version")
-        stored_runs = counted(repository.runs(study)["run"].nunique(), "run")
-        jobs = counted(int((repository.jobs.to_frame()["study"] == study).sum()), "job")
-        what = f"{study!r}, with {versions}, {stored_runs} and {jobs}, from {repository.address}"
-        confirm(f"Remove {what}? This cannot be undone.", yes)
-        with progress("Removing", measured=False):
-            repository.remove(study)
-    say(f"Removed {what}.")

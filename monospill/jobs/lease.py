@@ -49,7 +49,8 @@ class Lease:
 
     def stored(self, writer: Writer) -> Job | None:
         """The job as it is now, unless it was removed."""
-        return next((job for job in writer.jobs() if job.id == self.job.id), None)
+        job = writer.job_if_any(self.job.name)
+        return job if job and job.id == self.job.id else None
 
     def held(self, writer: Writer) -> Job | None:
         """The job as it is now, if the lease is still ours."""
@@ -79,4 +80,5 @@ class Lease:
             yield
         finally:
             done.set()
-            heart.join()
+            # A renewal that waits for the lock must not hold back the result.
+            heart.join(1)

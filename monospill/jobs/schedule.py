@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from cronsim import CronSim, CronSimError
 
 from analysis.errors import InputError
-from monospill.inputs.wording import suggestion
+from monospill.inputs.wording import suggestion, warn
 
 _ALIASES = {
     "@hourly": "0 * * * *",
@@ -38,6 +38,22 @@ def next_time(cron: str, timezone: str, after: datetime) -> datetime:
         f"{cron!r} is not a schedule: {fault}. Give minute, hour, day, month and weekday, as in '0 6 * * MON', "
         f"or one of {', '.join(_ALIASES)}."
     )
+
+
+def next_times(cron: str, timezone: str, after: datetime, count: int) -> list[datetime]:
+    """On the clock of the time zone."""
+    times = [after]
+    for _ in range(count):
+        times.append(next_time(cron, timezone, times[-1]))
+    return [time.astimezone(ZoneInfo(timezone)) for time in times[1:]]
+
+
+def warn_of_seconds(cron: str) -> None:
+    if len(fields := cron.split()) == 6:
+        warn(
+            f"The schedule {cron!r} has six fields, so its first, {fields[0]!r}, means seconds, and the minute and "
+            "hour come second and third. For minute, hour, day, month and weekday, give five."
+        )
 
 
 def retry_time(cron: str, timezone: str, failures: int, now: datetime) -> datetime:

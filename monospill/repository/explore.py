@@ -1,13 +1,18 @@
 """Questions about a stored study that are not tests."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from analysis.errors import InputError
+from graphstore import plain
+from graphstore.engines import Batch
+from graphstore.guard import Checked
 from graphstore.network import StoredNetwork
+from graphstore.schema import NODES
+from graphstore.statement import UserQuery
 from monospill.inputs.data import StudyData
 from monospill.inputs.wording import quoted, warn
 
@@ -30,6 +35,41 @@ def neighbors(data: StudyData, unit: object, hops: int) -> pd.DataFrame:
         columns["treatment"] = data.treatment[units].astype(int)
         columns["level"] = data.experiment.exposure.levels(data.treatment)[units].astype(int)
     return pd.DataFrame(columns)
+
+
+def is_for_one_study(query: Checked) -> bool:
+    labels = {label.lower() for label in query.labels}
+    return "unit" in labels and not labels & {label.lower() for label in NODES}
+
+
+def query_study(data: StudyData, query: UserQuery, *, only_prior: bool = False) -> Generator[Batch, None, None]:
+    """With `only_prior`, the graph lacks the treatment, the levels and the outcomes."""
+    names, z = plain.property_names(list(data.table)), data.treatment
+    units = {"id": pd.Series(data.ids, dtype=object)}
+    if only_prior:
+        later = [names.pop(column) for column in (data.spec.units.treatment, *data.outcomes) if column is not None]
+        _require_prior(query.checked, ["treated", "level", *later])
+    elif z is None:
+        units |= {
+            "treated": pd.Series(None, range(data.size), "boolean"),
+            "level": pd.Series(None, range(data.size), "Int64"),
+        }
+    else:
+        units |= {"treated": pd.Series(z), "level": pd.Series(data.experiment.exposure.levels(z), dtype="int64")}
+    network = data.network
+    degree = network.degree if isinstance(network, StoredNetwork) else np.diff(network.links().adjacency.indptr)
+    units["degree"] = pd.Series(degree, dtype="int64")
+    units |= {name: data.table[column].reset_index(drop=True) for column, name in names.items()}
+    return plain.query_plain(query, pd.DataFrame(units), network)
+
+
+def _require_prior(query: Checked, later: list[str]) -> None:
+    read = {name.lower() for name in query.properties}
+    if used := [name for name in later if name.lower() in read]:
+        raise InputError(
+            f"The eligibility query reads {quoted(used)}, which the assignment decided or may have changed, so the "
+            "p-value would not be valid. Choose units by their degree, their links or columns that predate it."
+        )
 
 
 def frame_of(columns: Sequence[str], rows: list[list[Any]]) -> pd.DataFrame:

@@ -1,105 +1,161 @@
 """Writing studies, plans, runs and jobs as a folder of Parquet and JSON. The format is in docs/repository.md."""
 
-import hashlib
 import json
 import shutil
 import tempfile
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from analysis.errors import InputError
-from graphstore import Store, StudyContent, Version
+from analysis.errors import InputError, MonospillError
+from graphstore import Attempt, Damage, DamageError, Job, Run, Store, StudyContent, Version
+from graphstore.durable import sync
+from graphstore.errors import SEE_VERIFY, UnreadableError
 from graphstore.network import StoredNetwork
 from graphstore.reader import Reader
+from monospill.repository.archive import FORMAT, FORMAT_VERSION, MANIFEST, Export, checksum, manifest_checksum
 
-FORMAT = "monospill export"
-FORMAT_VERSION = 1
-MANIFEST = "export.json"
-
-
-def checksum(file: Path) -> str:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+RUNS_PER_READ = 50
 
 
-def export_studies(store: Store, folder: Path, names: list[str]) -> None:
-    """The folder appears whole or not at all."""
+def export_studies(store: Store, folder: Path, names: Sequence[str] | None) -> list[str]:
+    """The folder appears whole or not at all. If anything is damaged, it holds the rest, and an error follows."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists. Export to a new or empty folder.")
+    known, damage = store.study_names()
+    for name in names or ():
+        if name not in known:
+            store.read(partial(Reader.require, kind="study", name=name))
+    if not known and not damage:
+        raise InputError(f"The store at {store.address} has no study to export. Is it the right store?")
+    studies: dict[str, str] = {}
     try:
         folder.absolute().parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".exporting-", dir=folder.absolute().parent) as scratch:
             draft = Path(scratch) / "export"
-            studies = {f"study-{number}": name for number, name in enumerate(names, start=1)}
-            for place, name in studies.items():
-                _export_study(store, name, draft / place)
-            files = sorted(file for file in draft.rglob("*") if file.is_file())
-            checksums = {file.relative_to(draft).as_posix(): checksum(file) for file in files}
-            manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "studies": studies, "files": checksums}
-            _write(draft / MANIFEST, manifest)
-            if folder.exists():
-                # The folder may be someone's working directory, so it is filled and not replaced. The manifest is last.
-                for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == MANIFEST):
-                    shutil.move(entry, folder)
-            else:
-                draft.rename(folder)
+            for name in dict.fromkeys(names or known):
+                study = _StudyWriter(store, name, draft / f"study-{len(studies) + 1}")
+                if study.write():
+                    studies[study.folder.name] = name
+                damage += [item for item in study.damage if item not in damage]
+            if studies:
+                _finish(draft, studies, damage)
+                _publish(draft, folder)
     except OSError as error:
         raise InputError(f"Cannot write the export to {folder}: {error.strerror or error}.") from error
+    if damage:
+        done = f"All that is sound was exported to {folder}. The rest was left out:" if studies else "Nothing is sound:"
+        raise DamageError("\n".join([done, *(f"  {item}" for item in damage), SEE_VERIFY]))
+    return list(studies.values())
 
 
-def _export_study(store: Store, name: str, folder: Path) -> None:
-    def listing(reader: Reader) -> Any:
-        # Newest kinds of record first, so that whatever they refer to is in the lists read after them.
-        jobs = [(job, reader.attempts(job.name)) for job in reader.jobs() if job.study == name]
-        return jobs, reader.runs(name), reader.versions(name)
-
-    jobs, runs, versions = store.read(listing)
-    plans: dict[int, str] = {}
-
-    def plan_name(key: int) -> str:
-        if key not in plans:
-            plans[key] = f"plan-{len(plans) + 1}"
-            plan = store.read(lambda reader: reader.plan(key))
-            _write(folder / "plans" / f"{plans[key]}.json", plan.document)
-            _write(folder / "plans" / f"{plans[key]}.parquet", _arrow(plan.sorted_members()))
-        return plans[key]
-
-    def record(run: str) -> dict[str, Any]:
-        return store.read(lambda reader: reader.record(run))
-
-    for run in runs:
-        _write(folder / "runs" / f"{run.id}.json", record(run.id))
-    study = {
-        "name": name,
-        "runs": [asdict(run) | {"plan": plan_name(run.plan)} for run in runs],
-        "jobs": [
-            asdict(replace(job, holder="", lease_until=""))
-            | {"plan": plan_name(job.plan), "attempts": [asdict(attempt) for attempt in attempts]}
-            for job, attempts in jobs
-        ],
-        # Last, since reading a version fails if the study was removed meanwhile.
-        "versions": [_export_version(store, version, folder) for version in versions],
+def _finish(draft: Path, studies: dict[str, str], damage: list[Damage]) -> None:
+    """Write the manifest, read everything back as an import would, and put it on disk."""
+    files = sorted(file for file in draft.rglob("*") if file.is_file())
+    manifest = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "studies": studies,
+        "left_out": [str(item) for item in damage],
+        "files": {file.relative_to(draft).as_posix(): checksum(file) for file in files},
     }
-    _write(folder / "study.json", study)
+    _write(draft / MANIFEST, manifest | {"checksum": manifest_checksum(manifest)})
+    export = Export.open(draft)
+    for name in studies.values():
+        if found := export.damage(name):
+            raise MonospillError(f"Nothing was exported, because what was written would not import. {found[0]}")
+    for path in [*draft.rglob("*"), draft]:
+        sync(path)
 
 
-def _export_version(store: Store, version: Version, folder: Path) -> dict[str, Any]:
-    content = store.read(lambda reader: reader.content(version))
-    place = folder / "versions" / version.id
-    _write(place / "units.parquet", _arrow(content.table))
-    _write(place / "index.parquet", pa.table({"id": content.ids, "row": content.rows, "treatable": content.treatable}))
-    if content.assignments is not None:
-        _write(place / "assignments.parquet", pa.table({"bits": pa.array([content.assignments], pa.large_binary())}))
-    assert isinstance(content.network, StoredNetwork)
-    network = content.network.stored["network_digest"]
-    if not (links := folder / "networks" / f"{network}.parquet").exists():
-        _write(links, _links(content))
-    described = {"network": network, "directed": content.network.directed, "spec": content.spec}
-    return asdict(version) | described | {"roles": dict(sorted(content.roles.items()))}
+def _publish(draft: Path, folder: Path) -> None:
+    if not folder.exists():
+        draft.rename(folder)
+        sync(folder.absolute().parent)
+        return
+    # The folder may be someone's working directory, so it is filled and not replaced. The manifest is last.
+    for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == MANIFEST):
+        shutil.move(entry, folder)
+    # On another file system the moves were copies.
+    for path in [*folder.rglob("*"), folder]:
+        sync(path)
+
+
+class _StudyWriter:
+    """Each thing is read and checked in full before any file of it is written."""
+
+    def __init__(self, store: Store, name: str, folder: Path) -> None:
+        self.folder = folder
+        self.damage: list[Damage] = []
+        self._store = store
+        self._name = name
+        self._plans: dict[int, tuple[str, str]] = {}
+        """The name and method of each plan that is written, by its key."""
+
+    def write(self) -> bool:
+        """Says whether there was anything sound to write."""
+        found = self._store.inventory(self._name)
+        self.damage += found.damage
+        runs = []
+        for start in range(0, len(found.runs), RUNS_PER_READ):
+            runs += self._store.read(partial(self._runs, found.runs[start : start + RUNS_PER_READ]))
+        jobs = [self._sound("job", job.name, partial(self._job, job, attempts)) for job, attempts in found.jobs]
+        versions = [self._sound("version", version.id, partial(self._version, version)) for version in found.versions]
+        lists = {"runs": runs, "jobs": jobs, "versions": versions}
+        lists = {kind: [entry for entry in entries if entry] for kind, entries in lists.items()}
+        if any(lists.values()):
+            _write(self.folder / "study.json", {"name": self._name, "plans": dict(self._plans.values()), **lists})
+        return any(lists.values())
+
+    def _sound(self, kind: str, name: str, write: Callable[[], dict[str, Any]]) -> dict[str, Any] | None:
+        try:
+            return write()
+        except DamageError as error:
+            fault = f"cannot be read ({error.fault})" if isinstance(error, UnreadableError) else "is damaged"
+            self.damage.append(Damage(self._name, kind, name, fault=fault))
+            return None
+
+    def _runs(self, runs: list[Run], reader: Reader) -> list[dict[str, Any] | None]:
+        def write(run: Run) -> dict[str, Any]:
+            record, plan = reader.record(run.id), self._plan(run, reader)
+            _write(self.folder / "runs" / f"{run.id}.json", record)
+            return asdict(run) | {"plan": plan}
+
+        return [self._sound("run", run.id, partial(write, run)) for run in runs]
+
+    def _job(self, job: Job, attempts: list[Attempt]) -> dict[str, Any]:
+        plan = self._store.read(partial(self._plan, job))
+        described = {"plan": plan, "attempts": [asdict(attempt) for attempt in attempts]}
+        return asdict(replace(job, holder="", lease_until="")) | described
+
+    def _plan(self, user: Run | Job, reader: Reader) -> str:
+        if user.plan not in self._plans:
+            plan, name = reader.plan(user), f"plan-{len(self._plans) + 1}"
+            _write(self.folder / "plans" / f"{name}.json", plan.document)
+            _write(self.folder / "plans" / f"{name}.parquet", _arrow(plan.sorted_members()))
+            self._plans[user.plan] = name, plan.method
+        return self._plans[user.plan][0]
+
+    def _version(self, version: Version) -> dict[str, Any]:
+        content = self._store.read(lambda reader: reader.content(version))
+        assert isinstance(content.network, StoredNetwork)
+        network = content.network.stored["network_digest"]
+        if not (links := self.folder / "networks" / f"{network}.parquet").exists():
+            _write(links, _links(content))
+        place = self.folder / "versions" / version.id
+        _write(place / "units.parquet", _arrow(content.table))
+        index = {"id": content.ids, "row": content.rows, "treatable": content.treatable}
+        _write(place / "index.parquet", pa.table(index))
+        if content.assignments is not None:
+            bits = pa.array([content.assignments], pa.large_binary())
+            _write(place / "assignments.parquet", pa.table({"bits": bits}))
+        described = {"network": network, "directed": content.network.directed, "spec": content.spec}
+        return asdict(version) | described | {"roles": dict(sorted(content.roles.items())), "reading": content.reading}
 
 
 def _links(content: StudyContent) -> pa.Table:
@@ -115,6 +171,7 @@ def _arrow(frame: Any) -> pa.Table:
 def _write(file: Path, content: Any) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     if isinstance(content, pa.Table):
-        pq.write_table(content, file, compression="zstd")
+        with file.open("wb") as stream:
+            pq.write_table(content, stream, compression="zstd")
     else:
-        file.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+        file.write_bytes(json.dumps(content, indent=1).encode() + b"\n")

@@ -1,158 +1,161 @@
-"""Adding an export to a store. Each study arrives whole, with its runs and jobs, or not at all."""
+"""Adding an export to a store, and replacing what is damaged there. Each study arrives whole or not at all."""
 
-import json
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from analysis.errors import InputError
-from analysis.exposure.network import Network
-from graphstore import Attempt, Job, PlanGraph, Run, Store, StudyContent, Writer
-from graphstore.content import Hashed
-from monospill.repository.exporting import FORMAT, FORMAT_VERSION, MANIFEST, checksum
+from graphstore import Attempt, BusyError, Damage, DamageError, Job, PlanGraph, Store, StoreError, Writer
+from graphstore.audit import Inventory
+from monospill.inputs.wording import quoted, suggestion, warn
+from monospill.repository.archive import DamagedExportError, Export, ExportedStudy
+
+NEW_STORE = (
+    "Run `monospill export` to save what is sound, and import into a new store: first that export, and then the "
+    "earlier one."
+)
 
 
 @dataclass(frozen=True)
-class _Export:
-    folder: Path
-    studies: dict[str, str]
-    files: dict[str, str]
+class Imported:
+    studies: list[str]
+    repaired: list[Damage]
 
-    @classmethod
-    def verified(cls, folder: Path) -> "_Export":
-        try:
-            manifest = json.loads((folder / MANIFEST).read_bytes())
-        except (OSError, ValueError):
-            manifest = None
-        if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
-            raise InputError(f"{folder} has no readable {MANIFEST}. Name a folder that `monospill export` wrote.")
-        if manifest["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{folder} was exported by a newer monospill. Upgrade monospill to import it.")
-        for name, expected in manifest["files"].items():
-            file = folder / name
-            if not file.resolve().is_relative_to(folder.resolve()) or not file.is_file() or checksum(file) != expected:
-                raise InputError(f"{file} is missing or was changed after the export. Copy or export it again.")
-        return cls(folder, dict(manifest["studies"]), manifest["files"])
 
-    def json(self, name: str) -> Any:
-        return json.loads(self._file(name).read_bytes())
+def import_studies(store: Store, folder: Path, names: Sequence[str] | None = None) -> Imported:
+    """Raises at the end if one of the export's studies still has damage in the store."""
+    export = Export.open(folder)
+    for name in names or ():
+        if name not in export.places:
+            raise InputError(
+                f"The export in {folder} has no study named {name!r}.{suggestion(name, export.places)} "
+                f"It has {quoted(list(export.places))}."
+            )
+    names = list(dict.fromkeys(names or export.places))
+    for name in names:
+        if changed := export.changed_files(name):
+            raise DamagedExportError(folder, changed[0])
+    if export.left_out:
+        warn("\n  ".join(["This export lacks what was damaged in its store:", *export.left_out]))
+    known, unreadable = store.study_names()
+    if unreadable:
+        raise DamageError(f"{unreadable[0]} It cannot be repaired where it is. {NEW_STORE}")
+    repaired: list[Damage] = []
+    left: list[Damage] = []
+    for name in names:
+        before = store.audit(name) if name in known else Inventory(name)
+        merge = _Merge(export.study(name), before)
+        if before.findings():
+            after = _mend(store, merge)
+            repaired += [item for item in before.findings() if item not in after]
+            left += after
+        else:
+            store.write(merge.put)
+        for note in merge.skipped.values():
+            warn(note)
+    if left:
+        done = f"The export was imported, and repaired {len(repaired):,} of the store's damaged things. These are left:"
+        raise DamageError(
+            "\n".join([done, *(f"  {item}" for item in left), f"Another export may hold them. {NEW_STORE}"])
+        )
+    return Imported(names, repaired)
 
-    def table(self, name: str) -> pa.Table:
-        return pq.read_table(self._file(name))
 
-    def _file(self, name: str) -> Path:
-        if name not in self.files:
-            raise KeyError(name)
-        return self.folder / name
+def _mend(store: Store, merge: "_Merge") -> Sequence[Damage]:
+    """What is still damaged afterwards."""
+    try:
+        store.mend(merge.put, merge.before)
+    except BusyError:
+        raise
+    except StoreError as error:
+        raise DamageError(
+            f"The study {merge.study.name!r} cannot be repaired where it is. {NEW_STORE}\n{error}"
+        ) from error
+    return store.damage(merge.study.name)
 
 
 @dataclass(frozen=True)
-class _Study:
-    name: str
-    versions: list[tuple[Hashed, dict[str, Any]]]
-    runs: list[tuple[Run, dict[str, Any], PlanGraph]]
-    jobs: list[tuple[Job, list[Attempt], PlanGraph]]
+class _Merge:
+    study: ExportedStudy
+    before: Inventory
+    skipped: dict[str, str] = field(default_factory=dict)
+    """A warning for each run or job that could not be imported."""
 
     def put(self, writer: Writer) -> None:
-        stored = next((version for version in writer.studies() if version.study == self.name), None)
-        jobs = [(job, attempts, plan, _known_attempts(writer, job, attempts)) for job, attempts, plan in self.jobs]
-        for hashed, entry in self.versions:
-            # An older copy of a study does not displace the store's current version.
-            current = entry["current"] and (stored is None or stored.created < entry["created"])
-            writer.put_version(hashed, current=current, created=entry["created"])
-        for run, record, plan in self.runs:
-            writer.put_run(run, record, plan)
-        for job, attempts, plan, known in jobs:
-            if known is None:
-                writer.put_job(job, plan)
-            elif len(attempts) > known:
-                writer.update_job(job.name, due=job.due, failures=job.failures)
-            for attempt in attempts:
-                writer.put_attempt(job, attempt)
+        jobs = [(job, attempts, plan) for job, attempts, plan in self.study.jobs if self._fits(writer, job, attempts)]
+        versions = self._put_versions(writer)
+        runs = {run.id for run in self.before.runs}
+        for run, record, plan in self.study.runs:
+            if run.version not in versions:
+                self._skip(f"run {run.id}", run.version)
+            elif run.id not in runs:
+                writer.put_run(run, record, plan, mend=self._damaged("run", run.id))
+                runs.add(run.id)
+        for job, attempts, plan in jobs:
+            if job.version not in versions:
+                self._skip(f"job {job.name!r}", job.version)
+            else:
+                # A look whose run is lost still counts as taken.
+                self._put_job(writer, job, [a if a.run in runs else replace(a, run=None) for a in attempts], plan)
+        if self.before.unlisted:
+            writer.relist(self.study.name)
 
+    def _put_versions(self, writer: Writer) -> list[str]:
+        """Returns the ids of the study's sound versions."""
+        name, offered = self.study.name, self.study.versions
+        ids = [version.id for version in self.before.versions]
+        repairing, lost_current = bool(self.before.damage), self._damaged("study", name)
+        chosen = next((entry for _, entry in offered if entry["current"]), None)
+        if lost_current and (ids or offered):
+            writer.mend_study(name)
+        for hashed, entry in offered:
+            damaged = self._damaged("version", entry["id"])
+            if lost_current or (repairing and (damaged or entry["id"] in ids)):
+                current = False
+            elif writer.has("study", name):
+                # An older copy of a study does not displace the store's current version.
+                current = entry is chosen and writer.current_since(name) < entry["created"]
+            else:
+                current = entry is (chosen or offered[-1][1])
+            writer.put_version(hashed, current=current, created=entry["created"], mend=damaged)
+        ids += [entry["id"] for _, entry in offered]
+        if lost_current and ids:
+            writer.mend_current(name, [*ids, *([chosen["id"]] if chosen else [])])
+        return ids
 
-def import_studies(store: Store, folder: Path) -> list[str]:
-    def damaged(error: Exception) -> InputError:
-        return InputError(f"The export in {folder} is damaged ({type(error).__name__}: {error}). Export it again.")
+    def _fits(self, writer: Writer, job: Job, attempts: list[Attempt]) -> bool:
+        """Whether the store's job of this name, if any, is the same one. A clash does not stand in a repair's way."""
+        times = {attempt.look: attempt.time for attempt in attempts if attempt.look}
+        known = writer.sound_attempts(job)
+        if not writer.has_other_job(job) and all(times.get(a.look or 0, a.time) == a.time for a in known):
+            return True
+        clash = f"The store has a job named {job.name!r} with another history"
+        if not self.before.findings():
+            raise InputError(
+                f"{clash}, so the study {job.study!r} was not imported. Remove that job, or import into another store."
+            )
+        self.skipped[job.name] = f"{clash}, so the export's job was not imported."
+        return False
 
-    def attempt(read: Any, *arguments: Any) -> Any:
+    def _put_job(self, writer: Writer, job: Job, attempts: list[Attempt], plan: PlanGraph) -> None:
+        known = {attempt.time: attempt for attempt in writer.sound_attempts(job)}
         try:
-            return read(*arguments)
-        except InputError:
-            raise
-        except (LookupError, TypeError, ValueError, AttributeError, OSError) as error:
-            raise damaged(error) from error
+            stored = writer.job_if_any(job.name)
+        except DamageError:
+            stored = None
+        if stored is None or self._damaged("job", job.name):
+            writer.put_job(stored or job, plan)
+        elif attempts and attempts[-1].time > max(known, default=""):
+            writer.update_job(job.name, due=job.due, failures=job.failures)
+        for attempt in attempts:
+            if attempt.time not in known or (attempt.run and not known[attempt.time].run):
+                writer.put_attempt(job, attempt, mend=True)
 
-    export = attempt(_Export.verified, folder)
-    for place in export.studies:
-        store.write(attempt(_read_study, export, place).put)
-    return list(export.studies.values())
+    def _damaged(self, kind: str, name: str) -> bool:
+        return any((item.kind, item.name) == (kind, name) for item in self.before.damage)
 
-
-def _known_attempts(writer: Writer, job: Job, attempts: list[Attempt]) -> int | None:
-    """How many attempts the store has of this job, or None if it lacks the job."""
-    stored = next((other for other in writer.jobs() if other.name == job.name), None)
-    if stored is None:
-        return None
-    known = writer.attempts(job.name)
-    ours, theirs = ([attempt.run for attempt in side if attempt.run] for side in (known, attempts))
-    if stored.id != job.id or any(a != b for a, b in zip(ours, theirs, strict=False)):
-        raise InputError(
-            f"The store has a job named {job.name!r} with another history, so the study {job.study!r} was not "
-            "imported. Remove that job, or import into another store."
+    def _skip(self, what: str, version: str) -> None:
+        self.skipped[what] = (
+            f"The {what} was not imported, as its version, {version}, is sound in neither the export nor the store. "
+            "Import an export that has that version, or load its files, and then import this one again."
         )
-    return len(known)
-
-
-def _read_study(export: _Export, place: str) -> _Study:
-    study = export.json(f"{place}/study.json")
-    networks: dict[str, Network] = {}
-    plans: dict[str, PlanGraph] = {}
-
-    def plan(name: str) -> PlanGraph:
-        if name not in plans:
-            document = export.json(f"{place}/plans/{name}.json")
-            members = export.table(f"{place}/plans/{name}.parquet").to_pandas()
-            plans[name] = PlanGraph(document["method"], document, members)
-        return plans[name]
-
-    versions = [(_read_version(export, place, entry, networks), entry) for entry in study["versions"]]
-    runs = [
-        (Run(**entry | {"plan": 0}), export.json(f"{place}/runs/{entry['id']}.json"), plan(entry["plan"]))
-        for entry in study["runs"]
-    ]
-    jobs = []
-    for entry in study["jobs"]:
-        attempts, fixed = [Attempt(**attempt) for attempt in entry.pop("attempts")], plan(entry.pop("plan"))
-        jobs.append((Job(**entry), attempts, fixed))
-    return _Study(study["name"], versions, runs, jobs)
-
-
-def _read_version(export: _Export, place: str, entry: dict[str, Any], networks: dict[str, Network]) -> Hashed:
-    folder = f"{place}/versions/{entry['id']}"
-    index = export.table(f"{folder}/index.parquet").to_pandas()
-    if entry["network"] not in networks:
-        links = export.table(f"{place}/networks/{entry['network']}.parquet").to_pandas()
-        source, target = (pd.Index(index["id"]).get_indexer(links[end]) for end in ("source", "target"))
-        weight = links["weight"].to_numpy() if "weight" in links else None
-        networks[entry["network"]] = Network(len(index), source, target, weight, entry["directed"])
-    matrix = f"{folder}/assignments.parquet"
-    content = StudyContent(
-        name=entry["study"],
-        spec=entry["spec"],
-        ids=index["id"].tolist(),
-        table=export.table(f"{folder}/units.parquet").to_pandas(),
-        roles=entry["roles"],
-        rows=index["row"].to_numpy(),
-        network=networks[entry["network"]],
-        treatable=index["treatable"].to_numpy(),
-        assignments=export.table(matrix)["bits"][0].as_py() if matrix in export.files else None,
-    )
-    hashed = Hashed.of(content)
-    if hashed.version != entry["id"]:
-        raise ValueError(f"version {entry['id']} does not match its hash")
-    return hashed

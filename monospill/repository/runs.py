@@ -3,14 +3,14 @@
 import math
 import secrets
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from analysis.errors import InputError, MonospillError
-from graphstore import PlanGraph, Run, Writer
+from graphstore import Job, PlanGraph, Run, Writer
 from graphstore.reader import Reader
 from graphstore.records import timestamp
 from monospill.inference.modules import modules_of
@@ -30,11 +30,14 @@ class NewRun:
     plan: PlanGraph
 
     @classmethod
-    def of(cls, data: StudyData, version: str, result: RunRecord) -> "NewRun":
+    def of(cls, data: StudyData, version: str, result: RunRecord, job: Job | None = None) -> "NewRun":
         if result.study != data.name:
             raise InputError(f"This result is of the study {result.study!r}, not {data.name!r}.")
         settings = result.options.to_dict() | {"seed": result.options.seed}
         run = Run(secrets.token_hex(6), data.name, version, timestamp(), settings, result.version, summary_rows(result))
+        run = replace(run, look=result.look, looks=result.looks)
+        if job is not None:
+            run = replace(run, job=job.name, job_id=job.id)
         return cls(run, to_record(result), plan_graph(data, result.options, result.plan))
 
     def put(self, writer: Writer) -> None:
@@ -66,7 +69,9 @@ def plan_graph(data: StudyData, options: Options, plan: Plan) -> PlanGraph:
 
 
 def read_result(reader: Reader, run: Run) -> RunRecord:
-    return from_record(reader.record(run.id), Plan.from_dict(reader.plan_document(run.plan)), run.id)
+    # A record of format 1 has no look. Its run gained one when it was migrated.
+    record = reader.record(run.id) | ({} if run.looks is None else {"look": run.look, "looks": run.looks})
+    return from_record(record, Plan.from_dict(reader.plan_document(run)), run.id)
 
 
 def require_same(run: Run, stored: RunRecord, again: RunRecord) -> None:

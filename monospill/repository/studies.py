@@ -32,6 +32,7 @@ def content_of(data: StudyData) -> StudyContent:
         network=data.network,
         treatable=data.experiment.design.treatable,
         assignments=None if data.assignments is None else data.assignments.tobytes(),
+        reading=data.reading.to_dict(),
     )
 
 
@@ -40,4 +41,6 @@ def study_of(content: StudyContent) -> StudyData:
     if content.assignments is not None:
         assignments = np.frombuffer(content.assignments, dtype=np.uint8).reshape(-1, (len(content.ids) + 7) // 8)
     spec = StudySpec.model_validate(content.spec)
-    return StudyData.assemble(content.name, spec, content.table, content.rows, content.network, assignments)
+    return StudyData.assemble(
+        content.name, spec, content.table, content.rows, content.network, assignments, reading=content.reading
+    )

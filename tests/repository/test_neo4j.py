@@ -6,11 +6,11 @@ import pytest
 
 import monospill
 from monospill import MonospillError, Repository, read_study
+from tests.graphstore.contents import census
 from tests.neo4j_server import free_port
 from tests.processes import finish, start
-from tests.store.children import at_each_statement
-from tests.store.contents import census
-from tests.store.towns import numbers, write_town
+from tests.repository.children import at_each_statement
+from tests.repository.towns import numbers, write_town
 
 
 def test_a_wrong_password_is_named_and_never_printed(neo4j_store, neo4j_server, monkeypatch):

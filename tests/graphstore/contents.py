@@ -34,6 +34,21 @@ def get(store, name="toy", version=None):
     return store.read(lambda reader: reader.content(reader.version(name, version)))
 
 
+def tamper(store, query, **parameters):
+    """Change the graph as a person with a Cypher shell would."""
+    store._engine.write(lambda session: session.stage(query, **parameters))
+
+
+def back_to_format_1(server):
+    """Leave a Neo4j store as the first release would have written it. That is only a matter of taking away."""
+    added = "checksum reading notes_digest document_digest record_digest job job_id study_keys report"
+    server.run("MATCH (e:MsEntry) DELETE e")
+    server.run("MATCH (n) WHERE NOT n:MsUnit REMOVE " + ", ".join(f"n.{name}" for name in added.split()))
+    server.run("MATCH (r:MsRun) REMOVE r.look, r.looks")
+    server.run("MATCH (s:MsStore) SET s.schema_version = 1")
+    server.run("DROP CONSTRAINT MsEntry_key IF EXISTS")
+
+
 def census(address):
     """How many nodes and relationships of each kind the store holds, published or not."""
     store = Store(address)

@@ -1,21 +1,19 @@
 import pytest
 
-from graphstore import Store
 from monospill import Repository
-from tests.store.towns import write_town
-
-
-@pytest.fixture
-def graph(store):
-    opened = Store(store)
-    yield opened
-    opened.close()
+from tests.repository.towns import write_town
 
 
 @pytest.fixture
 def repository(store):
     with Repository(store) as opened:
         yield opened
+
+
+@pytest.fixture
+def embedded(tmp_path):
+    """For what does not depend on the engine."""
+    return Repository(tmp_path / "store")
 
 
 @pytest.fixture

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from analysis.errors import InputError
-from graphstore import Store, StoreError, network, queries, schema
+from graphstore import Store, StoreError, migration, network, queries, schema
 from graphstore.content import Hashed
-from tests.store.contents import census, get, put, random_content
+from tests.graphstore.contents import census, get, put, random_content, tamper
 
 
 def assert_same_neighbourhoods(found, expected):
@@ -19,10 +19,6 @@ def assert_same_neighbourhoods(found, expected):
     np.testing.assert_array_equal(found.degree, expected.degree)
     for part in ("indptr", "indices", "data"):
         np.testing.assert_array_equal(getattr(found.matrix, part), getattr(expected.matrix, part))
-
-
-def tamper(graph, query, **parameters):
-    graph._engine.write(lambda session: session.publish([(query, parameters)]))
 
 
 @pytest.mark.parametrize("directed", [False, True])
@@ -83,6 +79,7 @@ def test_versions_share_what_did_not_change(graph, store):
     grown = {name: count - before[name] for name, count in census(store).items() if count != before[name]}
     assert {name: grown[name] for name in grown if not name.startswith("HAS_")} == {
         "MsVersion": 1,
+        "MsEntry": 1,
         "MsColumn": 1,
         "VALUE": 40,
     }
@@ -152,7 +149,7 @@ def test_part_of_a_study_is_never_returned(graph, damage):
     content = random_content()
     put(graph, content)
     tamper(graph, damage)
-    with pytest.raises(StoreError, match="changed by hand"):
+    with pytest.raises(StoreError, match=r"changed by hand.*monospill verify"):
         get(graph).network.neighbourhoods(content.treatable)
 
 
@@ -188,8 +185,8 @@ def test_a_newer_schema_is_refused_untouched(graph, store):
 def test_an_older_schema_is_migrated_once(graph, monkeypatch):
     put(graph, random_content())
     change = "MATCH (s:MsStudy) SET s.note = coalesce(s.note, '') + 'migrated'"
-    steps = {"neo4j": [change], "embedded": ["ALTER TABLE MsStudy ADD IF NOT EXISTS note STRING", change]}
-    monkeypatch.setitem(schema.MIGRATIONS, schema.VERSION, steps)
+    monkeypatch.setitem(schema.NODES, "MsStudy", schema.NODES["MsStudy"] | {"note": schema.TEXT})
+    monkeypatch.setitem(migration.STEPS, schema.VERSION, lambda session: session.rows(change))
     monkeypatch.setattr(schema, "VERSION", schema.VERSION + 1)
     assert len(get(graph).ids) == 40
     assert graph.query("MATCH (s:MsStudy) RETURN s.note AS note", {}, 9)[1] == [["migrated"]]

@@ -9,7 +9,7 @@ import pytest
 
 from monospill import Repository
 from tests.processes import finish, start
-from tests.store.towns import write_town
+from tests.repository.towns import write_town
 
 
 def test_a_study_from_load_to_remove(command, store, town, tmp_path, monkeypatch):
@@ -68,7 +68,7 @@ def test_faults_exit_with_2_and_create_no_store(command, tmp_path, monkeypatch):
         (["jobs", "watch", "--interval", "0"], "interval"),
     ]:
         assert message in command(*arguments, code=2)
-    assert "No job is due" in command("jobs", "run")
+    assert command("jobs", "run") == ""
     assert list(tmp_path.iterdir()) == []
 
 

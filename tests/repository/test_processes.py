@@ -8,11 +8,11 @@ import pytest
 import monospill
 from graphstore.records import timestamp
 from monospill import Repository, read_study
+from tests.graphstore.contents import census, put, random_content
 from tests.processes import finish, start
-from tests.store import children
-from tests.store.children import answers, spawn
-from tests.store.contents import census, put, random_content
-from tests.store.towns import numbers, write_town
+from tests.repository import children
+from tests.repository.children import answers, spawn
+from tests.repository.towns import numbers, write_town
 
 pytestmark = [
     pytest.mark.skipif(os.name != "posix", reason="needs fork and kill -9"),
@@ -25,7 +25,7 @@ STRIDE = int(os.environ.get("MONOSPILL_TEST_KILL_STRIDE", 23))
 def kills(address, work, *arguments):
     """Run the work again and again, killed ever later, until it ends. Yields after each kill."""
     for step in range(STRIDE // 2 + 1, 10_000, STRIDE):
-        process, _ = spawn(children.killed_at, address, step, work, *arguments)
+        process, _ = spawn(children.killed_at, address, step, step % 5 / 500, work, *arguments)
         process.join()
         if process.exitcode == 0:
             assert step > STRIDE

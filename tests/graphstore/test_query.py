@@ -1,11 +1,13 @@
 """A user's own Cypher: what it returns, and what it may not do."""
 
+import time
+
 import numpy as np
 import pytest
 
 from analysis.errors import InputError
 from graphstore.guard import check
-from tests.store.contents import census, put, random_content
+from tests.graphstore.contents import census, put, random_content
 
 
 @pytest.mark.parametrize(
@@ -91,14 +93,14 @@ def test_both_engines_return_the_same_plain_values(graph):
     assert type(row["total"]) is int
     assert unit == {"degree": 1, "id": "u0000000", "idx": 0, "key": unit["key"]}
     assert (path["nodes"][0], len(path["nodes"]), path["relationships"]) == (unit, 2, [{}])
-    assert list(version) == ["created", "id", "key", "spec"]
+    assert list(version) == ["checksum", "created", "id", "key", "notes_digest", "spec"]
 
 
 def test_the_engine_refuses_a_write_that_no_guard_has_seen(graph, store):
     put(graph, random_content())
     before = census(store)
     with pytest.raises(InputError, match="failed"):
-        graph._engine.explore("MATCH (s:MsStudy) DETACH DELETE s", {}, 30)
+        next(graph._engine.explore("MATCH (s:MsStudy) DETACH DELETE s", {}, time.monotonic() + 60))
     assert census(store) == before
 
 

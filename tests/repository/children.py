@@ -7,11 +7,10 @@ import signal
 import threading
 import warnings
 
-import monospill.jobs
 import monospill.repository.importing
-from graphstore.engines import embedded, server
+from graphstore.engines import bolt, tables
 from monospill import Repository
-from tests.store.towns import numbers
+from tests.repository.towns import numbers
 
 
 def spawn(work, address, *arguments):
@@ -49,17 +48,17 @@ def at_each_statement(patch, action):
 
         return send
 
-    for owner, name in [(embedded._Session, "rows"), (server._Session, "rows"), (server._WriteSession, "_commit")]:
+    for owner, name in [(tables.TableSession, "rows"), (bolt.BoltSession, "rows"), (bolt.BoltWriteSession, "_commit")]:
         patch(owner, name, watched(getattr(owner, name)))
 
 
-def killed_at(repository, step, work, *arguments):
-    """Do the work, and take a kill -9 a moment into its statement number `step`. Returns how many there were."""
+def killed_at(repository, step, delay, work, *arguments):
+    """Do the work, and take a kill -9 `delay` seconds into its statement number `step`. Returns how many there were."""
     count = itertools.count(1)
 
     def count_down(_):
         if next(count) == step:
-            threading.Timer(step % 5 / 500, os.kill, (os.getpid(), signal.SIGKILL)).start()
+            threading.Timer(delay, os.kill, (os.getpid(), signal.SIGKILL)).start()
 
     at_each_statement(setattr, count_down)
     work(repository, *arguments)
@@ -79,8 +78,24 @@ def remove(repository, name):
         repository.remove(name)
 
 
-def run_jobs(repository):
-    return [(outcome.job, outcome.status) for outcome in repository.jobs.run()]
+def remove_version(repository, name, version):
+    repository.remove(name, version)
+
+
+def run(repository, name):
+    return repository.test(name, draws=99).run
+
+
+def list_studies(repository):
+    return len(repository.studies())
+
+
+def compact(repository):
+    repository.compact()
+
+
+def run_jobs(repository, now=False):
+    return [(outcome.job, outcome.status) for outcome in repository.jobs.run(now=now)]
 
 
 def load_test_and_query(repository, files):

@@ -14,8 +14,8 @@ import monospill
 from monospill import InputError, MonospillError, MonospillWarning, Repository, Study, read_study
 from monospill.inference.modules import candidate_modules, modules_of
 from monospill.runs import to_record
-from tests.store.contents import census
-from tests.store.towns import numbers, write_town
+from tests.graphstore.contents import census
+from tests.repository.towns import numbers, write_town
 
 RECIPES = re.findall(
     r"```cypher\n(.*?)```", (Path(__file__).parents[2] / "docs/repository.md").read_text("utf-8"), re.S
@@ -144,9 +144,7 @@ def test_what_cannot_be_stored_or_found_is_named(repository, town):
 
 
 @pytest.mark.parametrize("directed", [False, True])
-def test_neighbors_agree_with_networkx(repository, directed, monkeypatch):
-    # The first hops are then read by Cypher, and the last from the whole network.
-    monkeypatch.setattr("graphstore.network.MAX_LISTED_UNITS", 7)
+def test_neighbors_agree_with_networkx(repository, directed):
     links = nx.gnm_random_graph(50, 90, seed=3, directed=directed)
     units = pd.DataFrame({"z": np.arange(50) % 2})
     study = repository.load(

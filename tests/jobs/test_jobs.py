@@ -10,9 +10,11 @@ import pytest
 import monospill
 from graphstore.records import timestamp
 from monospill import InputError, read_study
-from monospill.jobs import Jobs, runner
+from monospill.inference.parallel import Workers
+from monospill.jobs import runner
+from monospill.jobs.passes import Passes
 from monospill.jobs.schedule import next_time, retry_time
-from tests.store.towns import numbers, write_town
+from tests.repository.towns import numbers, write_town
 
 
 def at(text):
@@ -126,6 +128,10 @@ def test_a_lease_on_another_host_is_honoured_until_it_runs_out(repository, town)
     assert repository.jobs.history("town")["status"].tolist() == ["failed", "tested"]
 
 
+def with_lease(repository, seconds):
+    return list(Passes(repository._catalogue, seconds).once((), Workers(1, None), now=True, accept_losses=False))
+
+
 def during_the_test(monkeypatch, action):
     """Do something once, in the middle of the next job's test."""
     real = runner.make_run
@@ -146,7 +152,7 @@ def test_a_stalled_runner_cannot_store_a_second_run(repository, town, monkeypatc
         assert statuses(repository.jobs.run()) == [("town", "tested")]
 
     during_the_test(monkeypatch, take_over)
-    assert statuses(Jobs(repository._catalogue, lease_seconds=3600).run(now=True)) == [("town", "lost")]
+    assert statuses(with_lease(repository, 3600)) == [("town", "lost")]
     assert len(repository.runs()) == 1
 
 
@@ -161,7 +167,7 @@ def test_a_long_test_renews_its_lease(repository, town, monkeypatch):
             time.sleep(0.1)
 
     during_the_test(monkeypatch, outlast_two_renewals)
-    assert statuses(Jobs(repository._catalogue, lease_seconds=0.9).run(now=True)) == [("town", "tested")]
+    assert statuses(with_lease(repository, 0.9)) == [("town", "tested")]
 
 
 def test_an_interrupted_runner_gives_its_job_back(repository, town, monkeypatch):
