@@ -81,8 +81,8 @@ def _hub_sums(hub_set: Ints, hubs: int, values: Floats) -> Floats:
 
 
 def _signatures(design: Matrix) -> Ints:
-    """Units × bytes: each unit's treatments in the first assignments, as bits. Missing ones repeat earlier ones."""
-    numbers = np.arange(SIGNATURE_DRAWS) % len(design.packed)
+    """Units × bytes: each unit's treatments in evenly spaced assignments, as bits. A small matrix repeats some."""
+    numbers = np.arange(SIGNATURE_DRAWS) * len(design.packed) // SIGNATURE_DRAWS
     return np.column_stack([np.packbits(design.assignments(part), axis=0)[0] for part in numbers.reshape(-1, 8)])
 
 
