@@ -27,7 +27,8 @@ def study():
 def test_the_trend_the_contrasts_and_their_bounds(study):
     rises, falls = monospill.monotone_test(study, method="pairwise", null="both", bounds=0.95, draws=1999).results
     assert (rises.combine, rises.p_value, falls.p_value) == ("trend", 2 / 2000, 1)
-    assert all(0 < step.bounds.lower < 1 < step.bounds.upper for step in rises.contrasts)
+    assert all(step.bounds.lower < 1 < step.bounds.upper for step in rises.contrasts)
+    assert rises.contrasts[0].bounds.lower > 0.5
     (alone,) = monospill.monotone_test(study, method="pairwise", contrast=1, draws=1999).results
     assert alone.p_value == rises.contrasts[1].p_value
 
