@@ -12,7 +12,7 @@ from analysis.methods.switch.candidates import SwitchCandidates
 from analysis.methods.switch.goals import Goal
 from analysis.streams import Purpose, stream
 
-SEARCH_WORK = 100_000_000
+SEARCH_WORK = 15_000_000
 """Links that one search may visit: it makes fewer sweeps of a larger network."""
 FEW_TREATABLE = 0.1
 """Every random unit is a switch for the slope if the random units are at most this share of the exposed ones."""
@@ -52,7 +52,7 @@ def network_plan(candidates: SwitchCandidates, goal: Goal, seed: int) -> Network
     if goal == "slope" and _few_treatable(candidates, table) and not _still_wanted(candidates, on):
         return _appraised(candidates, goal, on)
     order = candidates.order(stream(seed, Purpose.NETWORK_TIES))
-    sweeps = int(np.clip(SEARCH_WORK // max(candidates.exposes.nnz, 1), 12, 200 if goal == "slope" else 100))
+    sweeps = int(np.clip(SEARCH_WORK // max(candidates.exposes.nnz, 1), 8, 200 if goal == "slope" else 100))
     on = candidates.anneal(table, order, min(sweeps, 20 + candidates.count), 32, stream(0, Purpose.NETWORK_PLAN))
     return _appraised(candidates, goal, _keeping_still(candidates, on, order) if goal == "slope" else on)
 
