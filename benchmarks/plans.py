@@ -1,14 +1,16 @@
 """The default module plan against a plain search and against random plans: python -m benchmarks.plans.
 
-The objective is the sum over contrasts of √information. The plain search, which shares no code with the product's,
-packs modules greedily in several orders, the network's own among them, and then improves the best packing one module
-at a time. The command fails if the default plan is more than 5% behind it, or behind the best of five random plans.
+The objective is the sum over contrasts of √information, given what each contrast holds. The plain search, which
+shares no code with the product's, packs modules greedily in several orders, the network's own among them, and then
+improves the best packing one module at a time. The command fails if the default plan is more than 5% behind it, or
+behind the best of five random plans.
 """
 
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Set
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -60,6 +62,19 @@ NETWORKS: dict[str, Callable[[int], Links]] = {
 }
 
 
+@cache
+def _information(held: int, redrawn: int, p: float, contrast: int) -> float:
+    """Of an untreated unit with so many held and redrawn neighbours, averaged over the held treatments."""
+    on = np.arange(held + 1)
+    low = stats.binom.pmf(contrast - on, redrawn, p)
+    high = (
+        stats.binom.sf(contrast - on, redrawn, p)
+        if contrast == TOP - 1
+        else stats.binom.pmf(contrast + 1 - on, redrawn, p)
+    )
+    return float(stats.binom.pmf(on, held, p) @ (low * high / np.maximum(low + high, 1e-300)))
+
+
 class Case:
     """A network in which a random `treatable` share of the units is treated by coins of probability `p`."""
 
@@ -76,13 +91,22 @@ class Case:
         for a, b in [*links, *(link[::-1] for link in links)]:
             if self.p[b]:
                 self.neighbours[a].add(b)
-        degree = np.array([len(near) for near in self.neighbours])[:, None]
-        chances = np.hstack([stats.binom.pmf(range(TOP), degree, p), stats.binom.sf(TOP - 1, degree, p)])
-        low, high = chances[:, :-1], chances[:, 1:]
-        self.information = (1 - self.p[:, None]) * low * high / np.maximum(low + high, 1e-300)
+        self.chance = p
 
-    def objective(self, focal: Iterable[Sequence[str | int]]) -> float:
-        return float(sum(np.sqrt(self.information[list(map(int, units)), k].sum()) for k, units in enumerate(focal)))
+    def information(self, unit: int, contrast: int, held: Set[int] = frozenset()) -> float:
+        near = self.neighbours[unit]
+        fixed = sum(other in held for other in near)
+        return float(1 - self.p[unit]) * _information(fixed, len(near) - fixed, self.chance, contrast)
+
+    def objective(self, focal: Iterable[Sequence[str]]) -> float:
+        """Each contrast holds its own focal units, and the earlier contrasts' with their neighbours."""
+        held: set[int] = set()
+        objective = 0.0
+        for k, ids in enumerate(focal):
+            held.update(units := list(map(int, ids)))
+            objective += sum(self.information(unit, k, held) for unit in units) ** 0.5
+            held.update(*(self.neighbours[unit] for unit in units))
+        return objective
 
     def default_plan(self, seed: int = 0) -> float:
         return self.objective(monospill.make_plan(self.study, method="modules", seed=seed).focal or ())
@@ -104,7 +128,9 @@ class PlainSearch:
             if near:
                 modules[frozenset(near)].append(unit)
         self.units = [near | {unit for unit in focal if case.p[unit]} for near, focal in modules.items()]
-        self.information: list[list[float]] = [case.information[f].sum(axis=0).tolist() for f in modules.values()]
+        self.information = [
+            [sum(case.information(unit, k) for unit in focal) for k in range(TOP)] for focal in modules.values()
+        ]
         self.clear()
 
     def clear(self) -> None:

@@ -18,10 +18,10 @@ from analysis.randomization.comparison import Question
 from analysis.randomization.outcomes import Adjustment, LinearModel, Outcome
 from analysis.randomization.request import Request
 from analysis.randomization.statistics import DIM, IPW, parse_statistic
-from monospill import Study
+from monospill import Study, make_plan, monotone_test
 from partition.communities import Leiden
 from partition.split import split_network
-from tests.tiny import DESIGNS, Tiny, assert_valid, listed_design, null_tables, tiny
+from tests.tiny import DESIGNS, Tiny, assert_valid, every_p, listed_design, null_tables, tiny
 from tests.towns import town_of, town_table
 
 DIRECT = 1000
@@ -223,3 +223,17 @@ def test_modules_and_bicliques_refuse_to_pool_the_treated_and_the_untreated(town
         module_test(among(study, "all"), [np.arange(9)] * 2, request_of(z, noise))
     with pytest.raises(InputError, match="direct effect"):
         biclique_test(among(study, "all"), None, request_of(z, noise))
+
+
+@pytest.mark.parametrize(
+    ("method", "state"), [("modules", "treated"), ("biclique", "treated"), ("switch", "treated"), ("switch", "all")]
+)
+def test_the_public_keyword_keeps_the_size(method, state):
+    case = half_treated(7, "pairs")
+    options = {"among": state, "plan": make_plan(case.study, method=method, among=state)}
+    results = [
+        monotone_test(case.study.replace(r.z, {"y": r.outcomes[1].values}), draws="exact", **options)
+        for r in requests(case, state)
+    ]
+    assert_valid([every_p(result) for result in results], [mass for _, mass in case.support])
+    assert min(min(every_p(result)) for result in results) < 0.3

@@ -42,6 +42,8 @@ def test_an_always_treated_unit_holds_its_neighbours_with_or_without_an_outcome(
         {"plan": Plan.from_dict({"method": "modules", "focal": [range(0, 60), range(60, 120)]})},
         {"plans": 3, "null": "increasing"},
         {"method": "switch", "combine": "bonferroni"},
+        {"method": "switch", "combine": "slope"},
+        {"method": "pairwise"},
         {"method": "biclique"},
         {"method": "biclique", "combine": "bonferroni"},
         {"check_top": "exact"},
@@ -54,7 +56,8 @@ def test_no_result_depends_on_which_treated_units_have_an_outcome(options):
     units["p"] = rng.choice([0, 0.4, 1], 700, p=[0.4, 0.4, 0.2])
     units["z"] = rng.random(700) < units["p"]
     study = town_of(units.assign(blank=units["y"].mask(units["z"])), outcomes=["y", "blank"], covariates="x")
-    options = {"plan": make_plan(study, **options)} if "method" in options else options
+    if "method" in options:
+        options = {"plan": make_plan(study, **options), "null": "both"}
     full, blank = (monotone_test(study, outcome=name, draws=199, **options) for name in ("y", "blank"))
     assert every_p(full) == every_p(blank)
     assert min(every_p(full)) < 1
