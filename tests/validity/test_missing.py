@@ -61,6 +61,6 @@ def test_no_result_depends_on_which_treated_units_have_an_outcome(options):
     full, blank = (monotone_test(study, outcome=name, draws=199, **options) for name in ("y", "blank"))
     assert every_p(full) == every_p(blank)
     assert min(every_p(full)) < 1
-    assert [(c.eligible_units, c.units) for c in full.contrasts] == [
-        (c.eligible_units, c.units) for c in blank.contrasts
-    ]
+    for with_all, with_gaps in zip(full.results, blank.results, strict=True):
+        for one, other in zip(with_all.contrasts, with_gaps.contrasts, strict=True):
+            assert (one.eligible_units, one.units) == (other.eligible_units, other.units)

@@ -18,6 +18,8 @@ STAGES = 8
 SEARCH_WORK = 3_000_000
 """Stages × links. A larger network gets fewer stages."""
 PACKINGS_PER_STAGE = 5
+NEGLIGIBLE = 1e-100
+"""A candidate with this share of the best one's information, such as a hub that is always at the top, is left out."""
 HEATS = np.geomspace(0.2, 0.02, 12)
 """One stage of annealing. A move's loss is measured in shares of the new module's value."""
 
@@ -45,10 +47,12 @@ class Search:
 
     def __init__(self, candidates: Candidates, contrasts: Sequence[int], rng: np.random.Generator) -> None:
         self._contrasts, self._rng = contrasts, rng
+        information = candidates.information[:, contrasts]
+        information = information / information.max()
         # Ties go by this order. That of the ids could follow the observed treatment.
-        self._useful = useful = rng.permutation(np.flatnonzero(candidates.information[:, contrasts].any(axis=1)))
+        self._useful = useful = rng.permutation(np.flatnonzero(information.max(axis=1) > NEGLIGIBLE))
         self._redraws, self._holds = candidates.redraws[useful], candidates.holds[useful]
-        self._information = candidates.information[useful][:, contrasts]
+        self._information = information[useful]
         slopes = 1 / np.sqrt(np.maximum(self._information.sum(axis=0), 1e-12))
         self._best = self._greedy(self._information, slopes, noise=0.01)
         self.takes_all = len(self._best.chosen) == len(useful)
