@@ -16,12 +16,12 @@ from analysis.methods.analyze.tasks import Advance, RunTasks, part_of, run_all, 
 from analysis.methods.pairwise.information import Information, pairwise_information
 from analysis.methods.switch.candidates import SwitchCandidates
 from analysis.methods.switch.goals import Goal
-from analysis.methods.switch.slope_plan import NetworkPlan, RandomSwitchPlans, network_plan
+from analysis.methods.switch.slope_plan import FEWEST_STILL, NetworkPlan, RandomSwitchPlans, network_plan
 from analysis.methods.switch.slope_reference import varying_in_pool
 from analysis.randomization.aggregate import decile_rank
 
-MOST_ARBITRARY = 0.15
-"""With more than this share of a plan's information resting on ties, many plans take its place."""
+MOST_ARBITRARY = 0.1
+"""With more than this share of a plan's information turning on the seed, many plans take its place."""
 PLANS, PLANS_IF_LARGE, LARGE = 30, 10, 1_000_000
 """A network is large if it has more than `LARGE` links to random units."""
 KEPT_BY_MANY_PLANS = 0.7
@@ -30,7 +30,6 @@ SWITCH_PREFERENCE = 2.0
 """A step is tested by switches unless the pairwise test has this many times their information."""
 SMALL_P = 0.025
 """What a part must be able to reach, for the whole null to be rejected at 5%."""
-FEWEST_STILL = 5
 
 
 def choose(

@@ -114,12 +114,18 @@ class SwitchCandidates:
         on = np.zeros(self.count, dtype=bool)
         present, switches = self.rows(on)
         in_block = np.zeros(self.block.max(initial=0) + 2, dtype=np.intp)
-        alone = self.exposes @ (present * table.take(self.tables.start + 1, mode="clip"))
+        degree = np.diff(self.links.indptr)
+        one, two = (present * table[self.tables.start + np.minimum(degree, m)] for m in (1, 2))
+        alone = self.exposes @ one
         if not (alone > 0).any():
             return on
         scale = float(alone[alone > 0].mean())
         # A switch that costs nothing is taken in a block, where it frees the others, and left out elsewhere.
         leaning = scale * np.where(self.block >= 0, 1e-9, -1e-9)
+        # Where a second switch spoils the first, heat must not turn on many of a row's neighbours: none of them could
+        # then tell that one alone would be better. So those in a crowd are slower to turn on.
+        crowd = np.maximum(self.exposes @ (one * np.where(two < one, degree, 1)) / np.maximum(alone, 1e-300), 1)
+        reluctance, pace = np.log(crowd), np.minimum(batches / 2 / crowd, 1)
         parts: list[_Batch] = []
         for sweep, heat in enumerate([*np.geomspace(0.3, 0.004, sweeps), 0, 0]):
             if sweep % SWEEPS_PER_SHUFFLE == 0:
@@ -133,7 +139,10 @@ class SwitchCandidates:
                 lost = members.data * table[self.tables.start[members.indices] + switches[members.indices]]
                 lone = (block >= 0) & (in_block[block] == was)
                 gain = np.where(lone, np.minimum(gained, 0), gained) - np.bincount(member, lost, len(candidates))
-                now = gain + leaning[candidates] > heat * scale * rng.logistic(size=len(candidates))
+                noise = rng.logistic(size=len(candidates)) + reluctance[candidates]
+                now = gain + leaning[candidates] > heat * scale * noise
+                if (slow := np.flatnonzero(pace[candidates] < 1)).size:
+                    now[slow] &= was[slow] | (rng.random(len(slow)) < pace[candidates[slow]])
                 change = now.astype(np.intp) - was
                 if change.any():
                     on[candidates] = now

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import special
 
 from analysis.arrays import Floats, Ints, first_seen
+from analysis.experiment import binomial_mass
 from analysis.methods.switch.information import tabulate
 from analysis.methods.switch.planning import TREND_SHARE
-from analysis.methods.switch.slope_reference import binomial_mass
 
 Goal = int | str
 """A contrast alone, or `slope`, `trend`, `adaptive` or `contrasts` for all of them."""

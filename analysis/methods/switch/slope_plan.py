@@ -19,7 +19,8 @@ FEW_TREATABLE = 0.1
 STILL_UNITS = 60
 """The still units that a slope plan tries to keep, in a large experiment."""
 MOST_HELD_FOR_STILL = 0.1
-"""The share of its switches that a plan may give up for them."""
+"""The share of its switches that a plan may give up for them. For the first few it gives up as many as half."""
+FEWEST_STILL = 5
 KEY_VARIANCE_LEFT = 0.1
 """About the share of the total level's variance that is left within a group of the pool."""
 
@@ -32,7 +33,7 @@ class NetworkPlan:
     entropy: float
     """An overwhelming effect typically gives a p-value of about exp(−entropy)."""
     arbitrary: float
-    """The share of the information that rests on a choice among units that the network does not tell apart."""
+    """The share of the information that another seed would take from other switches, which look the same."""
     every_random_unit: bool = False
 
 
@@ -93,7 +94,7 @@ def _still_wanted(candidates: SwitchCandidates, on: Bools) -> float:
 
 def _keeping_still(candidates: SwitchCandidates, on: Bools, order: Ints) -> Bools:
     """Hold all the switches of the rows that give the most still units for the fewest."""
-    on, allowed = on.copy(), max(1.0, MOST_HELD_FOR_STILL * on.sum())
+    on, at_first = on.copy(), on.sum()
     place = np.argsort(order)
     while _still_wanted(candidates, on) > 1e-6:
         present, switches = candidates.rows(on)
@@ -104,8 +105,8 @@ def _keeping_still(candidates: SwitchCandidates, on: Bools, order: Ints) -> Bool
             break
         row = cheapest[np.argmin(((on * np.sqrt(place + 1.0)) @ candidates.exposes)[cheapest])]
         held = on & (candidates.exposes @ mask_of(row, len(present)).astype(np.int32) > 0)
-        allowed -= held.sum()
-        if allowed < 0 or held.sum() == on.sum():
+        share = 0.5 if present.sum() - gained.sum() < FEWEST_STILL else MOST_HELD_FOR_STILL
+        if at_first - on.sum() + held.sum() > share * at_first:
             break
         on &= ~held
     return on
@@ -129,16 +130,16 @@ def _appraised(candidates: SwitchCandidates, goal: Goal, on: Bools) -> NetworkPl
         information = total**2 / (total + KEY_VARIANCE_LEFT * float(effects @ effects) / max(still - 1, 1e-3))
 
     chance = candidates.chance
-    moved = candidates.exposes @ (by_row / np.maximum(switches, 1)) / (chance * (1 - chance))
+    by_switch = candidates.exposes @ (by_row / np.maximum(switches, 1))
+    moved = by_switch / (chance * (1 - chance))
     entropy = float((on * -np.expm1(-moved)) @ (special.entr(chance) + special.entr(1 - chance)))
     if on.all():
         return NetworkPlan(units, information, entropy, 0.0, every_random_unit=True)
 
-    _, colour = np.unique(candidates.colours, return_inverse=True)
-    chosen = (np.bincount(colour, on) > 0)[colour] & (np.bincount(colour, ~on) > 0)[colour]
-    exposed = chosen.astype(np.intp) @ candidates.exposes > 0
-    arbitrary = by_row[exposed].sum() + ((chosen & ~on) * 1.0 @ candidates.members * variance)[~exposed].sum()
-    return NetworkPlan(units, information, entropy, float(arbitrary / total))
+    # Another seed would give a switch's place to any candidate of its colour.
+    _, colour, size = np.unique(candidates.colours, return_inverse=True, return_counts=True)
+    replaced = 1 - (np.bincount(colour, on) / size)[colour]
+    return NetworkPlan(units, information, entropy, float((on * replaced) @ by_switch / total))
 
 
 def _block_factor(candidates: SwitchCandidates, switches: Bools) -> Floats:

@@ -15,7 +15,7 @@ from analysis.arrays import Bools, Floats, Ints, batches, entry_rows, keep_colum
 from analysis.designs import Bernoulli, Complete, Factors, Function, Matrix
 from analysis.designs.product import Draws, require_listable
 from analysis.errors import InputError
-from analysis.experiment import Experiment
+from analysis.experiment import Experiment, binomial_mass
 from analysis.exposure.levels import Exposure
 from analysis.streams import Purpose, stream
 
@@ -178,14 +178,6 @@ def _effects(exposure: Exposure, design: Bernoulli | Complete, rows: Ints, weigh
     others = np.ceil((exposure.thresholds[rows] - exposure.values(z & ~design.random, rows)[:, None]) / size) - 1
     pivotal = binomial_mass(others, count - 1, chance).sum(axis=1)
     return np.bincount(near.indices, near.data * (weight * pivotal / size[:, 0])[row], design.size)
-
-
-def binomial_mass(heads: Floats, coins: Ints, chance: Floats) -> Floats:
-    """0 where `heads` is out of range."""
-    possible = (heads >= 0) & (heads <= coins)
-    heads = np.where(possible, heads, 0)
-    ways = special.gammaln(coins + 1) - special.gammaln(heads + 1) - special.gammaln(coins - heads + 1)
-    return possible * np.exp(ways + special.xlogy(heads, chance) + special.xlog1py(coins - heads, -chance))
 
 
 def _entropy(design: Bernoulli | Complete, factors: Factors) -> float:

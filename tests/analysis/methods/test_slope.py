@@ -145,7 +145,7 @@ def test_a_lattice_gets_a_good_plan_that_is_known_to_be_arbitrary():
     plan = network_plan(candidates, "slope", 0)
     # A chessboard leaves half of the units with four switches each.
     assert plan.information > 0.6 * 72 * 0.7 * 0.79
-    assert plan.arbitrary > 0.9
+    assert plan.arbitrary > 0.4
     family = RandomSwitchPlans(candidates, "slope", 3)
     later, first = family.switches(1), family.switches(0)
     assert (first != later).any()
@@ -168,3 +168,27 @@ def test_a_block_whose_units_all_neighbour_each_other_is_known_to_tell_nothing()
     pairs = np.argwhere(block[:, None] == block)
     candidates = SwitchCandidates(on_links(pairs, Complete(block, np.full(10, 2))))
     assert network_plan(candidates, "slope", 0).information == 0
+
+
+def villages(count, hotspots, homes, chance):
+    """Every home neighbours every hotspot of its village, and a fixed number of all hotspots are treated."""
+    unit = np.arange(count * (hotspots + homes))
+    village, hot = unit // (hotspots + homes), unit % (hotspots + homes) < hotspots
+    pairs = np.argwhere((village[:, None] == village) & hot[:, None] & ~hot)
+    return on_links(pairs, Complete(hot * 1, [0, round(chance * hot.sum())]), eligible=~hot), village
+
+
+@pytest.mark.parametrize("hotspots", [6, 60])
+def test_a_step_gets_one_switch_in_each_dense_group(hotspots):
+    experiment, village = villages(10, hotspots, 8, 1.5 / hotspots)
+    candidates = SwitchCandidates(experiment)
+    for switches in (network_plan(candidates, 0, 0).switches, RandomSwitchPlans(candidates, 0, 0).switches(0)):
+        assert (np.bincount(village, switches) == 1).sum() >= 9
+
+
+@pytest.mark.parametrize(("count", "held"), [(5, 1), (40, 4)])
+def test_holding_a_few_like_groups_for_still_units_leaves_the_plan_mostly_settled(count, held):
+    experiment, village = villages(count, 4, 12, 0.25)
+    plan = network_plan(SwitchCandidates(experiment), "slope", 0)
+    assert sorted(np.bincount(village, plan.switches)) == [0] * held + [4] * (count - held)
+    assert plan.arbitrary == pytest.approx(held / count)
