@@ -1,4 +1,5 @@
-# Set NEO4J_PASSWORD (eight characters or more) in the environment or in .env, then:
+# Set NEO4J_PASSWORD in the environment or in .env. It needs eight characters or more, and no "/": with one,
+# Neo4j's image refuses to start, and prints the password in its log. Then:
 #   docker compose up -d neo4j            the database, at bolt://localhost:7687
 #   docker compose --profile jobs up -d   the database, and a runner for scheduled jobs
 services:
@@ -37,6 +38,12 @@ services:
       NEO4J_PASSWORD: "${NEO4J_PASSWORD:?Set NEO4J_PASSWORD to eight characters or more}"
     volumes:
       - "${MONOSPILL_STUDIES:-./studies}:/studies:ro"
+    healthcheck:
+      test: ["CMD", "monospill", "jobs", "status"]
+      interval: 5m
+      timeout: 2m
+      retries: 2
+      start_period: 1m
 
 volumes:
   neo4j-data:

@@ -71,7 +71,7 @@ class Writer(Reader):
     def mend_current(self, name: str, versions: list[str]) -> None:
         """Make current the version that the checksum says was, or else the one that is, or else the last of these."""
         rows = self._ledger.rows("study", study_key(name)).get(study_key(name), [])
-        keys = [version_key(name, version) for version in versions]
+        keys = [*self._ledger.rows("version", "", name), *(version_key(name, version) for version in versions)]
         proven = [
             key for key in keys for row in rows if checksum([row | {"name": name, "current": key}]) == row["checksum"]
         ]

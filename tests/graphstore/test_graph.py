@@ -24,10 +24,13 @@ def assert_same_neighbourhoods(found, expected):
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_cypher_neighbourhoods_equal_those_in_memory(graph, directed, weighted):
-    for seed, (links, share) in enumerate([(90, 0.2), (300, 1.0), (60, 0.0), (0, 0.5)]):
-        content = random_content(f"s{seed}", 40, links, seed, directed, weighted, share)
-        put(graph, content)
-        stored = get(graph, f"s{seed}").network
+    shapes = enumerate([(90, 0.2), (300, 1.0), (60, 0.0), (0, 0.5)])
+    contents = [
+        random_content(f"s{seed}", 40, links, seed, directed, weighted, share) for seed, (links, share) in shapes
+    ]
+    graph.write(lambda writer: [writer.put_version(Hashed.of(content)) for content in contents])
+    for content in contents:
+        stored = get(graph, content.name).network
         assert_same_neighbourhoods(
             stored.neighbourhoods(content.treatable), content.network.neighbourhoods(content.treatable)
         )

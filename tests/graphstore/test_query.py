@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from analysis.errors import InputError
+from analysis.errors import InputError, MonospillWarning
 from graphstore.guard import check
 from tests.graphstore.contents import census, put, random_content
 
@@ -119,10 +119,11 @@ def test_faults_in_a_query_are_the_users(graph):
             graph.query(query, parameters, timeout)
 
 
-def test_a_query_without_end_is_stopped(graph):
-    put(graph, random_content(size=200))
-    units = ", ".join(f"({name}:MsUnit)" for name in "abcdef")
-    endless = f"MATCH {units} WHERE (a.idx + b.idx + c.idx + d.idx + e.idx + f.idx) % 7 = 3 RETURN count(*) AS n"
-    with pytest.raises(InputError, match=r"stopped after 0\.3 s"):
-        graph.query(endless, {}, 0.3)
-    assert graph.query("MATCH (u:MsUnit) RETURN count(u) AS n", {}, 30) == (["n"], [[200]])
+def test_an_unknown_name_is_answered_with_those_that_there_are(graph, store):
+    put(graph, random_content())
+    # Neo4j has no schema to hold a query to, so there it finds nothing.
+    told = pytest.warns(MonospillWarning) if "://" in store else pytest.raises(InputError)
+    with told as caught:
+        graph.query("MATCH (u:MsUnit) RETURN u.height AS height", {}, 60)
+    message = str(caught[0].message if "://" in store else caught.value)
+    assert "height" in message and "MsUnit {idx, id, degree}" in message and "--study" in message

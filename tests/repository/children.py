@@ -8,8 +8,10 @@ import threading
 import warnings
 
 import monospill.repository.importing
-from graphstore.engines import bolt, tables
+from graphstore import BusyError
+from graphstore.engines import bolt, helper, tables, turn
 from monospill import Repository
+from tests.graphstore.contents import put, random_content
 from tests.repository.towns import numbers
 
 
@@ -63,6 +65,29 @@ def killed_at(repository, step, delay, work, *arguments):
     at_each_statement(setattr, count_down)
     work(repository, *arguments)
     return next(count)
+
+
+def stalling_load(repository, stall):
+    """Stop this process halfway through a write. Returns what it is told when it wakes."""
+    turn.STALL = stall
+    at_each_statement(setattr, lambda query: ":VALUE" in query and os.kill(os.getpid(), signal.SIGSTOP))
+    try:
+        put(repository._store, random_content("stalled"))
+    except BusyError as error:
+        return str(error)
+    return "written"
+
+
+def query_for_ever(repository, cypher, sign):
+    """Makes the file `sign` once the query holds the store."""
+    real = helper.Helper.batches
+
+    def batches(*arguments):
+        sign.touch()
+        return real(*arguments)
+
+    helper.Helper.batches = batches
+    repository.query(cypher, timeout=600)
 
 
 def load(repository, file):

@@ -36,10 +36,8 @@ def kills(address, work, *arguments):
 
 def whole(repository):
     """The versions of each study, all of which have been read back and checked against their hashes."""
+    assert not repository._store.exists() or repository.verify().empty
     found = {name: repository.versions(name)["version"].tolist() for name in repository.studies()["name"]}
-    for name, versions in found.items():
-        for version in versions:
-            repository.study(name, version)._data.network.links()
     return {name: len(versions) for name, versions in found.items()}
 
 
@@ -117,7 +115,9 @@ def test_processes_that_load_test_and_query_at_once_get_right_answers(repository
     assert [counts[name] for name in ("MsUnit", "MsRun", "MsPlan", "CURRENT_VERSION")] == [600, 6, 2, 2]
 
 
-def test_a_process_that_waits_for_the_writer_says_so_and_stops_on_ctrl_c(graph, store, town):
+def test_a_process_that_waits_for_the_writer_says_so_and_stops_on_ctrl_c(repository, store, town):
+    graph = repository._store
+
     def hold(_):
         waiting = start("load", town, "--store", store)
         assert "Waiting for another" in waiting.stderr.readline()

@@ -20,6 +20,8 @@ from tests.repository.towns import numbers, write_town
 RECIPES = re.findall(
     r"```cypher\n(.*?)```", (Path(__file__).parents[2] / "docs/repository.md").read_text("utf-8"), re.S
 )
+PLAIN = [recipe.replace("harvest", "y") for recipe in RECIPES if ":Unit" in recipe]
+ELIGIBLE, BROWSER, *WHOLE = (recipe for recipe in RECIPES if ":Unit" not in recipe)
 HOSTILE = "x'}) DETACH DELETE n // `$study` \\ 🕸"
 
 
@@ -166,12 +168,25 @@ def test_the_documented_recipes_give_right_answers(repository, town, tmp_path):
     repository.jobs.add(tmp_path / "other/study.toml", cron="@daily", looks=2, draws=99)
     looked = repository.result(repository.jobs.run(now=True)[0].run)
     given = {"study": "town", "unit": "00007", "run": modules.run, "version": repository.versions("town")["version"][0]}
-    answers = [repository.query(q, {name: given[name] for name in given if f"${name}" in q}) for q in RECIPES]
-    sizes, columns, hubs, treated, focal, module_sizes, communities, tests, shared, looks, eligible = answers
+    answers = [
+        repository.query(q, {name: given[name] for name in given if f"${name}" in q})
+        for q in (BROWSER, *WHOLE, ELIGIBLE)
+    ]
+    paths, sizes, columns, hubs, treated, focal, module_sizes, communities, tests, shared, looks, eligible = answers
 
     units, adjacency = study.units.set_index("id"), study._data.network.adjacency
     degree = pd.Series(np.diff(adjacency.indptr), units.index)
     exposed = pd.Series(adjacency @ units["z"].to_numpy(), units.index)
+    near = repository.neighbors("town", "00007", 2)["id"]
+    assert {node["id"] for path in paths["path"] for node in path["nodes"]} == set(near)
+    means, beside, most, few = (
+        repository.query(q, {"unit": "00007"} if "$unit" in q else {}, study=stored) for q in PLAIN
+    )
+    untreated = units[units["z"] == 0]
+    assert means["mean"].tolist() == pytest.approx(untreated.groupby(exposed.clip(upper=2))["y"].mean().tolist())
+    assert beside["id"].tolist() == units.index[adjacency[[7]].indices].sort_values().tolist()
+    assert most["id"].tolist() == exposed.sort_values(ascending=False, kind="stable").index[:5].tolist()
+    assert set(few["id"]) == set(eligible["id"])
     assert sizes.values.tolist() == [[s.name, len(s.units), s._data.network.link_count] for s in (other, study)]
     values = columns["number"].astype(object).where(columns["text"].isna(), columns["text"])
     assert dict(zip(columns["name"], values, strict=True)) == units.loc["00007"].to_dict()
@@ -196,7 +211,7 @@ def test_the_documented_recipes_give_right_answers(repository, town, tmp_path):
 def test_an_eligibility_query_is_stored_as_its_ids(repository, town):
     study = repository.load(town)
     with pytest.warns(MonospillWarning, match="looks at no outcome"):
-        result = repository.test(study, eligible_query=RECIPES[-1], draws=99)
+        result = repository.test(study, eligible_query=ELIGIBLE, draws=99)
     chosen = study.units["id"][np.diff(study._data.network.links().adjacency.indptr) <= 4].tolist()
     assert list(repository.result(result.run).options.eligible) == chosen
     assert numbers(result) == numbers(monospill.monotone_test(read_study(town), eligible=chosen, draws=99))
