@@ -1,12 +1,13 @@
 """Kill loads, runs, imports, removals and migrations at random moments: python -m benchmarks.soak
 
 After each kill -9 the store must pass `verify`, and hold all that it held before, with all of the interrupted work or
-none. The kills are shared equally among the engines. A moment is a random statement of the work and a random delay
-after its start, so that where kills fall does not depend on the machine's speed.
+none. The kills are shared equally among the engines. A moment is a random statement of the work, drawn by the time that
+it took in a trial, and a random delay within that time. The last statement's time includes the closing of the store.
 """
 
 import argparse
 import lzma
+import multiprocessing
 import random
 import shutil
 import signal
@@ -15,6 +16,7 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +32,6 @@ FORMAT_1 = Path(__file__).parents[1] / "tests" / "formats" / "1"
 KINDS = ("load", "run", "import", "removal", "migration")
 KILLS_PER_STORE = 20
 """Then it starts again from a small store, so that `verify` stays quick."""
-LONGEST_DELAY = 0.05
 Held = set[tuple[str, str, str]]
 """The study, kind and name of each version, run, job and look."""
 
@@ -56,7 +57,7 @@ class Soak:
     def __init__(self, folder: Path, server: Any, rng: random.Random) -> None:
         self.folder, self.server, self.rng = folder, server, rng
         self.address = server.address if server else str(folder / "store")
-        self.statements: dict[Any, int] = {}
+        self.durations: dict[Any, list[float]] = {}
         self.waves = 0
         self.state: Held = set()
 
@@ -121,15 +122,23 @@ class Soak:
         return None if ended else done
 
     def kill(self, address: str, work: Callable, arguments: list) -> bool:
-        """Says whether the work ended first, as it does the first time, which counts its statements."""
-        step = self.rng.randint(1, self.statements[work]) if work in self.statements else 0
-        delay = self.rng.uniform(0, LONGEST_DELAY)
-        process, answer = children.spawn(children.killed_at, address, step, delay, work, *arguments)
+        """Says whether the work ended first, as it does the first time, which is its trial."""
+        times = self.durations.get(work)
+        step = self.rng.choices(range(len(times)), times)[0] if times else -1
+        reached, sender = multiprocessing.Pipe(duplex=False)
+        process, answer = children.spawn(children.announcing, address, step, sender, work, *arguments)
+        sender.close()
+        with suppress(EOFError):
+            reached.recv()
+            if times and not answer.poll(self.rng.uniform(0, times[step])):
+                process.kill()
+        try:
+            self.durations[work], ended = answer.recv(), True
+        except EOFError:
+            ended = False
         process.join()
-        assert process.exitcode in (0, -signal.SIGKILL), f"{work.__name__} failed"
-        if process.exitcode == 0:
-            self.statements[work] = answer.recv() - 1
-        return process.exitcode == 0
+        assert ended or process.exitcode == -signal.SIGKILL, f"{work.__name__} failed"
+        return ended
 
     def checked(self, address: str) -> Held:
         with monospill.Repository(address) as repository:

@@ -137,7 +137,13 @@ class ServerEngine:
         ):
             lock = holder.begin_transaction(metadata=turn.metadata, timeout=0)
             lock.run(LOCK).consume()
-            return work(BoltWriteSession(lock, staging, turn.metadata))
+            try:
+                return work(BoltWriteSession(lock, staging, turn.metadata))
+            except (exceptions.Neo4jError, StoreError):
+                # If the lock was lost, that is the cause: the next writer has swept away what this one staged.
+                with suppress(exceptions.DriverError):
+                    lock.run("RETURN 1").consume()
+                raise
 
     @contextmanager
     def _session(self, access: str = neo4j.WRITE_ACCESS) -> Iterator[neo4j.Session]:

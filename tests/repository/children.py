@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 import warnings
 
 import monospill.repository.importing
@@ -67,6 +68,20 @@ def killed_at(repository, step, delay, work, *arguments):
     return next(count)
 
 
+def announcing(repository, step, pipe, work, *arguments):
+    """Do the work, and send a word as its statement number `step` starts. Returns how long each statement took."""
+    starts = []
+
+    def note(_):
+        if len(starts) == step:
+            pipe.send(None)
+        starts.append(time.perf_counter())
+
+    at_each_statement(setattr, note)
+    work(repository, *arguments)
+    return [end - start for start, end in itertools.pairwise([*starts, time.perf_counter()])]
+
+
 def stalling_load(repository, stall):
     """Stop this process halfway through a write. Returns what it is told when it wakes."""
     turn.STALL = stall
@@ -103,20 +118,12 @@ def remove(repository, name):
         repository.remove(name)
 
 
-def remove_version(repository, name, version):
-    repository.remove(name, version)
-
-
 def run(repository, name):
     return repository.test(name, draws=99).run
 
 
 def list_studies(repository):
     return len(repository.studies())
-
-
-def compact(repository):
-    repository.compact()
 
 
 def run_jobs(repository, now=False):
