@@ -20,13 +20,18 @@ def _option(help: str, panel: str, metavar: str = "COLUMN", *names: str) -> Any:
 
 
 def init(
-    units: Annotated[Path, typer.Argument(help="The table of units.")],
-    network: Annotated[Path | None, typer.Argument(help="The list of links, or a GraphML file.")] = None,
+    units: Annotated[str, typer.Argument(help="The table of units: a file, or a database's address.")],
+    network: Annotated[
+        str | None, typer.Argument(help="The links, a matrix or a graph; or adj_{village}.csv, for a file a group.")
+    ] = None,
     out: Annotated[Path, typer.Option(help="The study file to write.")] = Path("study.toml"),
     force: Annotated[bool, typer.Option("--force", help="Overwrite that file if it exists.")] = False,
     name: Annotated[str | None, typer.Option(help="The study's name. By default that of the units' file.")] = None,
-    id: Annotated[str | None, _option("The column that names each unit.", _UNITS)] = None,
+    id: Annotated[list[str] | None, _option("The column that names each unit. Repeat for several.", _UNITS)] = None,
+    join: Annotated[list[str] | None, _option("Another table with more columns. Repeats.", _UNITS, "FILE")] = None,
     treatment: Annotated[str | None, _option("Who was assigned to treatment.", _UNITS)] = None,
+    treated_value: Annotated[list[str] | None, _option("The arm that counts as treated.", _UNITS, "VALUE")] = None,
+    untreated_value: Annotated[list[str] | None, _option("The arm to compare it with.", _UNITS, "VALUE")] = None,
     outcome: Annotated[list[str] | None, _option("An outcome. Repeat for several.", _UNITS)] = None,
     covariate: Annotated[list[str] | None, _option("A column to adjust for. Repeat for several.", _UNITS)] = None,
     eligible: Annotated[str | None, _option("0/1: who may be a focal unit.", _UNITS)] = None,
@@ -52,7 +57,7 @@ def init(
     ] = None,
 ) -> None:
     """Draft a commented study file from your tables. It never guesses the design."""
-    from monospill.inputs.draft import draft_study
+    from monospill.inputs.drafts.study import draft_study
 
     if out.exists() and not force:
         raise InputError(f"{out} exists already. Choose another file with --out, or overwrite it with --force.")
@@ -63,8 +68,10 @@ def init(
     targets = [_value(column, int) for column in target or ()]
     chosen: dict[str, dict[str, Any]] = {
         "units": {
-            "id": id,
+            "id": id[0] if id and len(id) == 1 else id or None,
             "treatment": treatment,
+            "treated_values": [_value(value, int) for value in treated_value or ()] or None,
+            "untreated_values": [_value(value, int) for value in untreated_value or ()] or None,
             "outcomes": outcome or None,
             "covariates": covariate or None,
             "eligible": eligible,
@@ -85,21 +92,39 @@ def init(
         },
         "exposure": {"top": top},
     }
-    for setting in settings or ():
-        path, equals, value = setting.partition("=")
-        section, _, key = path.strip().partition(".")
-        if not equals or section not in chosen or not key.isidentifier():
-            raise InputError(f"--set {setting} must be SECTION.KEY=VALUE, with a section among {', '.join(chosen)}.")
-        chosen[section][key] = _value(value, str | int | float | list | dict)
     given = {section: {k: v for k, v in keys.items() if v is not None} for section, keys in chosen.items()}
+    given = _with_settings(given, settings or [], has_joins=bool(join))
+    if any("database" in keys for keys in given.values()):
+        raise InputError("Give a database's address in place of the file, and its query with --set.")
 
-    text = draft_study(name or units.name.partition(".")[0], units, network, out.parent, given)
+    # What stands before the last @ of an address is no part of its name, and may be a password.
+    stem = Path(units.rpartition("@")[2].partition("?")[0] if "://" in units else units).name.partition(".")[0]
+    text = draft_study(name or stem, units, network, join or [], out.parent, given)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         out.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{out} cannot be written: {error.strerror}.") from None
     _say_what_is_next(out, text)
+
+
+def _with_settings(given: dict[str, Any], settings: list[str], has_joins: bool) -> dict[str, Any]:
+    """The keys with those of --set. Keys of the section "join" go to every join."""
+    from monospill.inputs.changes import changed
+
+    joins: dict[str, Any] = {}
+    for setting in settings:
+        path, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError("--set must be SECTION.KEY=VALUE, as in --set units.sheet=Wave2.")
+        if has_joins and path.strip().startswith("join."):
+            joins = changed({"units": joins}, {path.replace("join.", "units.", 1): value})["units"]
+            continue
+        try:
+            given = changed(given, {path: value})
+        except InputError as error:
+            raise InputError(f"--set must be SECTION.KEY=VALUE. {error}") from None
+    return given | {"join": joins}
 
 
 def _value(text: str | None, wanted: Any) -> Any:
