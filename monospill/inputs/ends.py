@@ -197,6 +197,12 @@ def _default_ends(
 def _require_pairs(source: Column, targets: list[Column], unused: list[Column], names: pa.Array) -> None:
     """Refuse ends that look like row numbers, or like the first two cells of longer lists of neighbours."""
     table, sure = source.table, 'If the ends are right as they are, set format = "edges" under [network].'
+    first = [str(column.cells[0]) for column in (source, targets[0])] if table.size > 3 else []
+    if not table.has_header and first == [str(len(names)), str(table.size - 1)]:
+        raise InputError(
+            f"{table.origin.name} starts with {' '.join(first)}, the numbers of units and links. Under [network], set "
+            'header_row = 1 if that line is no link, and format = "edges" if it is.'
+        )
     others = [*targets[1:], *(column for column in unused if holds_units(column, targets[0], names))]
     if others and table.size > 7 and table.size != len(names) and counts_rows(source):
         raise InputError(

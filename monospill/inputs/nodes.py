@@ -1,6 +1,7 @@
 """From a graph or a matrix to a list of links between named units."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,9 @@ def _frame_content(frame: pd.DataFrame, name: str, expected: Expected) -> Conten
 
 def graph_table(graph: Graph, nodes: pa.Array, keys: LinkKeys) -> Table:
     """The graph as a list of links between the names of its nodes, with the attributes that the keys name."""
+    if graph.is_matrix and keys.distance is not None:
+        apart = graph.ends[:, 0] != graph.ends[:, 1]  # Each unit's distance from itself is no link to report.
+        graph = replace(graph, ends=graph.ends[apart], attributes={ENTRY: graph.attributes[ENTRY][apart]})
     names, columns = ["source", "target"], [nodes.take(graph.ends[:, 0]), nodes.take(graph.ends[:, 1])]
     for role, key in (("distance", keys.distance), ("weight", keys.weight), *(("where", key) for key in keys.where)):
         if key is None or key in names:

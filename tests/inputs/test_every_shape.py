@@ -76,7 +76,7 @@ def world(seed):
     units["id"] = np.sort(rng.choice(np.arange(100, 999), len(units), replace=False))
     points = units[["east", "north"]].to_numpy()
     matrix = (np.abs(points[:, None] - points).sum(axis=2) == 1).astype(int)
-    units["y"] = (matrix @ units.z + rng.normal(size=len(units))).round(2).mask(units.index == 5)
+    units["y"] = pd.Series(matrix @ units.z + rng.normal(size=len(units))).round(2).mask(units.index == 5)
     order = rng.permutation(len(units))
     squares = shapely.box(*points.T, *(points + 1).T)
     return World(units.iloc[order].reset_index(drop=True), matrix[order][:, order], squares[order])
@@ -96,7 +96,7 @@ def study_of(folder, w, changes):
 def answers(study):
     data = study._data
     with quietly():
-        tests = [monotone_test(study, method=method, draws=200, seed=1) for method in ("modules", "switch")]
+        tests = [monotone_test(study, method=method, draws=200, seed=1) for method in ("pairwise", "switch")]
     links = np.c_[data.network.source, data.network.target].tolist()
     return links, data.experiment.exposure.levels(data.treatment).tolist(), [test.p_value for test in tests]
 

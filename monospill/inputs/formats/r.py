@@ -201,6 +201,8 @@ def _cells(column: _Object) -> pa.Array | None:
     if "integer64" in column.attribute("class"):
         values = np.ma.masked_equal(values.view(np.int64), np.iinfo(np.int64).min)
     cells = plain_cells(pa.array(np.ma.getdata(values), mask=np.ma.getmaskarray(values)))
+    if "Date" in column.attribute("class"):
+        return plain_cells(cells.cast(pa.int32(), safe=False).cast(pa.date32()))
     if "levels" in column.attributes:
         return plain_cells(pa.array([None, *column.attribute("levels")], pa.string()).take(cells))
     return cells
