@@ -252,6 +252,8 @@ def split_cells(ends: Ends, names: pa.Array) -> Ends:
     strange = (locate(text, names) < 0) & mask(text.is_valid())
     # A list may be written as Python, R or SQL shows one.
     lists = pc.replace_substring_regex(cells.filter(strange), r"^(?:c?\((.*)\)|\[(.*)\]|\{(.*)\})$", r"\1\2\3")
+    if pc.all(pc.match_substring_regex(lists, r"""^(['"].*['"])?$""")).as_py():
+        lists = pc.replace_substring_regex(lists, r"""['"],? *['"]|['"]$""", _MARKS[0])
     marks = [mark for mark in _MARKS if pc.any(pc.match_substring(lists, mark)).as_py()]
     in_ids = [mark for mark in marks if pc.any(pc.match_substring(names, mark)).as_py()]
     if not len(lists) or _groups_thousands(lists, names):

@@ -1,13 +1,19 @@
 """Drafting [design], which the data can never settle."""
 
+from collections.abc import Sequence
+
 from monospill.inputs.drafts.section import Draft, candidates, choices
 from monospill.inputs.drafts.survey import Profile, UnitsSurvey
 from monospill.inputs.keys import UNDECIDED
 
 
-def draft_design(design: Draft, survey: UnitsSurvey, treatment: Profile | None, holds_arms: bool) -> None:
+def draft_design(
+    design: Draft, survey: UnitsSurvey, treatment: Profile | None, ids: Sequence[Profile], holds_arms: bool
+) -> None:
     """`holds_arms` says that some units may be in arms other than the two that are compared."""
-    groupings = sorted((p for p in survey.groupings if p is not treatment), key=lambda p: p.is_flag)
+    groupings = sorted(
+        (p for p in survey.groupings if p is not treatment and [p] != list(ids)), key=lambda p: p.is_flag
+    )
     whole = [p for p in groupings if treatment is not None and treatment.is_constant_within(p)]
     blocks = candidates((p for p in groupings if p not in whole), groups=True)
     probability = f"Each unit's chance of treatment: a number or a column.{candidates(survey.probabilities)}"

@@ -52,7 +52,7 @@ def draft_study(
         if has_network:
             draft_places(network, survey)
     treatment = draft_roles(units, survey, ids or ())
-    draft_design(design, survey, treatment, holds_arms="untreated_values" in units.values | units.given)
+    draft_design(design, survey, treatment, ids or (), holds_arms="untreated_values" in units.values | units.given)
     if has_network and exposure.given.keys() <= {"top", "hops"}:
         exposure.put("top", DEFAULT_TOP, "A unit's level is its number of treated neighbours, grouped from top upward.")
 

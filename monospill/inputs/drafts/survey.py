@@ -23,10 +23,11 @@ from monospill.inputs.numerals import is_missing_word, parse_numbers
 from monospill.inputs.table import Column, Table, folded, mask
 from monospill.inputs.values import shown_values
 
-_PLACES = {
-    "latlon": (r"lat(itude)?", r"lo?ng?|longitude"),
-    "coordinates": (r"x|x ?coord\w*|coord\w* x|easting", r"y|y ?coord\w*|coord\w* y|northing"),
-}
+_PLACES = (
+    ("latlon", (r"lat(itude)?", r"lo?ng?|longitude")),
+    ("coordinates", (r"x ?coord\w*|coord\w* x|easting", r"y ?coord\w*|coord\w* y|northing")),
+    ("coordinates", ("x", "y")),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,7 @@ class UnitsSurvey:
 
     def places(self) -> tuple[str, list[str]] | None:
         """A key of [network], and the pair of columns whose names suit it."""
-        for key, patterns in _PLACES.items():
+        for key, patterns in _PLACES:
             pair = [next((p.name for p in self.numeric if p.named(pattern)), "") for pattern in patterns]
             if all(pair):
                 return key, pair

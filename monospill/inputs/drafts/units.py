@@ -59,7 +59,7 @@ def draft_id(
         return [part for part in parts if part] if all(parts) else None
     likely, pairs = survey.likeliest_ids(links), survey.compound_ids()
     named = [pair for pair in pairs if any(pair[1].is_called(end.name) for end in links)]
-    named = [pair for pair in pairs if pair[1].is_named_as_id and (pair in named or not named)] or named
+    named = [pair for pair in pairs if pair[1].is_named_as_id] or named
     named = [pair for pair in named if not any(map(pair[1].is_called, groups))]
     if len(likely) == 1 and survey.is_plainly_id(likely[0], links) and not (named and not likely[0].is_named_as_id):
         units.put("id", likely[0].name)
