@@ -16,6 +16,7 @@ class Purpose(IntEnum):
     REPLICATION = 6
     SPARING = 7
     TIES = 8
+    POOLED_STUDY = 9
     SLOPE_DRAWS = 20
     SLOPE_POOL = 21
     NETWORK_PLAN = 22

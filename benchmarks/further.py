@@ -16,8 +16,8 @@ from analysis.exposure.levels import count_exposure, saturation_exposure
 from analysis.exposure.network import Network
 from analysis.exposure.redraws import Redraws
 from analysis.hypotheses.average.estimate import Averages
-from analysis.hypotheses.reach.planning import reach_plan
-from analysis.hypotheses.reach.test import reach_test
+from analysis.methods.reach.planning import reach_plan
+from analysis.methods.reach.test import reach_test
 from analysis.randomization.comparison import Question
 from analysis.randomization.outcomes import Outcome
 from analysis.randomization.request import Request

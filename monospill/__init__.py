@@ -13,15 +13,17 @@ require_own_packages()
 
 if TYPE_CHECKING:
     from analysis.errors import InputError, MonospillError, MonospillWarning
+    from monospill.api.analyzing import analyze, pool
     from monospill.api.planning import make_plan
     from monospill.api.power import PowerResult, power
     from monospill.api.repository import Repository
-    from monospill.api.result import Result
+    from monospill.api.result import Analysis, Result
     from monospill.api.study import Study, read_study
     from monospill.api.testing import monotone_test
     from monospill.inference.plan import Plan, read_plan
 
 __all__ = [
+    "Analysis",
     "InputError",
     "MonospillError",
     "MonospillWarning",
@@ -31,8 +33,10 @@ __all__ = [
     "Result",
     "Study",
     "__version__",
+    "analyze",
     "make_plan",
     "monotone_test",
+    "pool",
     "power",
     "read_plan",
     "read_study",
@@ -44,7 +48,8 @@ _HOMES = {
     "monospill.inference.plan": ("Plan", "read_plan"),
     "monospill.api.planning": ("make_plan",),
     "monospill.api.repository": ("Repository",),
-    "monospill.api.result": ("Result",),
+    "monospill.api.result": ("Analysis", "Result"),
+    "monospill.api.analyzing": ("analyze", "pool"),
     "monospill.api.power": ("PowerResult", "power"),
     "monospill.api.study": ("Study", "read_study"),
     "monospill.api.testing": ("monotone_test",),

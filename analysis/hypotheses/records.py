@@ -86,6 +86,11 @@ class HypothesisResult(Record):
     plan_p_values: Histogram | None = None
     """The combined p-values of the random plans."""
 
+    @property
+    def fitted_parts(self) -> list[ContrastResult]:
+        """The parts for which a covariate model was wanted."""
+        return [contrast for contrast in self.contrasts if contrast.focal_units]
+
 
 def rounded(value: float | None, tolerance: float = 0.0) -> float | None:
     """Without the last digits, which depend on the order of a sum. `None` stands for infinite too."""
@@ -105,4 +110,4 @@ def histogram(values: Floats | None, span: tuple[float, float] | None = None) ->
         low, high = low - half, high + half * (1 + 1 / BINS)
     place = np.minimum(((values - low) * (BINS / (high - low))).astype(int), BINS - 1)
     shares = np.bincount(place, minlength=BINS) / len(values)
-    return Histogram(edges=np.linspace(low, high, BINS + 1).tolist(), shares=shares.round(6).tolist())
+    return Histogram(edges=tuple(np.linspace(low, high, BINS + 1).tolist()), shares=shares.round(6).tolist())

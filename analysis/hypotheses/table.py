@@ -5,9 +5,10 @@ from analysis.hypotheses.base import Hypothesis
 from analysis.hypotheses.diminishing import DiminishingReturns
 from analysis.hypotheses.flat_top import FlatTop
 from analysis.hypotheses.monotone import Monotone
+from analysis.hypotheses.reach import Reach
 from analysis.methods.base import focal_state
 
-HYPOTHESES: tuple[type[Hypothesis], ...] = (FlatTop, DiminishingReturns, Monotone)
+HYPOTHESES: tuple[type[Hypothesis], ...] = (Reach, FlatTop, DiminishingReturns, Monotone)
 """A test is of the first that its options ask for."""
 
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 from analysis.arrays import Ints
 from analysis.designs import Design
 from analysis.experiment import Among, Experiment
+from analysis.exposure.network import NetworkSource
 from analysis.randomization.combine import combine
 from analysis.randomization.comparison import Question
 from analysis.randomization.request import Findings, Request
@@ -25,8 +26,8 @@ RunTasks = Callable[[Callable[[Any, int], Any], Any, Sequence[int]], list[Any]]
 
 
 class PlanKey(NamedTuple):
-    shape: Literal["units", "by contrast", "groups"]
-    """One list of units; a list for each contrast; or any number of lists, which only describe the plan."""
+    shape: Literal["units", "by contrast", "lists", "groups"]
+    """One list of units; a list for each contrast; any number of lists; or any number that a run does not read."""
     noun: str
     """What its units are called."""
     required: bool = True
@@ -74,6 +75,8 @@ class Procedure:
     """The options that made the plan, and under "found" what its search found."""
     weights: Sequence[float] | None = None
     """One for each contrast of the experiment."""
+    wider: NetworkSource | None = None
+    """For the check of the reach: the network of each unit's neighbours at the longer reach."""
     number: int = 0
     """Which of several random plans this is."""
 
@@ -104,8 +107,12 @@ class Procedure:
         )
 
 
-Splitter = Callable[[Procedure], Planned]
-"""Shares the network among a procedure's contrasts. It lives in `partition`, which imports this package."""
+class PlanningTools(NamedTuple):
+    """What a planner may need from the layers above."""
+
+    split: Callable[[Procedure], Planned]
+    """Shares the network among a procedure's contrasts. It lives in `partition`, which imports this package."""
+    run_tasks: RunTasks
 
 
 class Method(ABC):
@@ -129,15 +136,19 @@ class Method(ABC):
     selectable: ClassVar[bool] = True
     """If not, only a hypothesis can call for it."""
     exact: ClassVar[bool] = True
+    refuses: ClassVar[tuple[str, ...]] = ()
+    """Options of a test that it would ignore."""
     power_draws: ClassVar[int] = 999
     """Draws in a power study. With fewer, no one of three contrasts could carry Fisher's rule to 5%."""
     varying: ClassVar[str] = "Groups that vary"
     """What a contrast's `varying` counts."""
+    share_of_p: ClassVar[str] = "the share"
+    """How a p-value follows from the share of the reference set that reaches the observed value."""
     dependence: ClassVar[str] = "Its contrasts' p-values depend on each other"
     """Why it has no rule that splits the network, if it has none."""
 
     @abstractmethod
-    def plan(self, procedure: Procedure, seed: int, splitter: Splitter) -> Planned:
+    def plan(self, procedure: Procedure, seed: int, tools: PlanningTools) -> Planned:
         """Choose the units. A design that the method does not take is refused here and in `run`."""
 
     @abstractmethod

@@ -1,10 +1,12 @@
 """Every method, by name."""
 
+from analysis.methods.analyze.method import AnalyzeMethod
 from analysis.methods.base import Method
 from analysis.methods.biclique.method import BicliqueMethod
 from analysis.methods.heuristic.method import HeuristicMethod
 from analysis.methods.modules.method import ModuleMethod
 from analysis.methods.pairwise.method import PairwiseMethod
+from analysis.methods.reach.method import ReachMethod
 from analysis.methods.switch.method import SwitchMethod
 
 METHODS: dict[str, Method] = {
@@ -14,7 +16,9 @@ METHODS: dict[str, Method] = {
         BicliqueMethod(),
         SwitchMethod(),
         PairwiseMethod(),
+        AnalyzeMethod(),
         HeuristicMethod(),
+        ReachMethod(),
     )
 }
 

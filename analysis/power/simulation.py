@@ -65,7 +65,8 @@ class Simulation:
         exact = exact.reshape(len(self.procedures), len(values), len(self.statistics), -1).swapaxes(0, 1)
 
         fitted, sign = self.truth.eligible & self.truth.in_state(z), -1.0 if self.increasing else 1.0
-        expected, own = np.where(z, *self.expected[::-1])[fitted], z[fitted] if self.truth.among == "all" else None
+        expected = np.where(z, self.expected[1], self.expected[0])[fitted]
+        own = z[fitted] if self.truth.among == "all" else None
         values, signed = values[:, fitted], sign * level[fitted]
         return exact, np.column_stack([ols_p(values, signed, own), recentred_p(values, signed, expected, own)])
 

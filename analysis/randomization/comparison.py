@@ -157,7 +157,7 @@ class Comparison:
                 self._ranks[number] = Ranks(outcome)
             scores, noise = self._ranks[number].scores(statistic.order), 0.0
         name = (number, statistic.order, statistic.form)
-        rounding = 1e-12 + 16 * len(scores) * np.finfo(float).eps
+        rounding = 1e-12 + 16 * len(scores) * float(np.finfo(float).eps)
         if statistic.form == "sum":
             return self._rank_sum(name, scores), rounding * float(scores.sum())
         # A difference is the same on centred scores, whose sums lose fewer digits.

@@ -105,7 +105,7 @@ class Tally:
 
     def _share(self, weight: float) -> float:
         share = float(weight / self._total)
-        return 1.0 if share > 1 - 1e-12 else max(share, np.finfo(float).tiny)
+        return 1.0 if share > 1 - 1e-12 else max(share, float(np.finfo(float).tiny))
 
     def _curve(self, column: int) -> ShiftCurve:
         breaks = np.concatenate([batch[:, column] for batch in self._breaks])

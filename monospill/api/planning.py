@@ -1,9 +1,10 @@
 """`make_plan`."""
 
+import os
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
-from monospill.api.result import data_of
+from monospill.api.result import data_and_file
 from monospill.api.study import Study
 from monospill.inference.keywords import known_keywords
 from monospill.inference.options import Among, Direction, Library, Objective, Options, Score
@@ -14,7 +15,7 @@ from monospill.inference.planning import plan_for
 
 @known_keywords
 def make_plan(
-    study: Study,
+    study: Study | str | os.PathLike[str],
     *,
     method: str | None = None,
     combine: str | None = None,
@@ -29,6 +30,7 @@ def make_plan(
     eligible: Iterable[Any] | None = None,
     diminishing: Direction | None = None,
     check_top: Literal["exact"] | None = None,
+    check_reach: float | None = None,
     partition: str | None = None,
     leiden: Library | None = None,
     objective: Objective | None = None,
@@ -46,11 +48,11 @@ def make_plan(
 
     Parameters
     ----------
-    study : Study
+    study : Study or path
         It needs no treatment and no outcomes, so a plan can be registered before the experiment.
     method, combine, weights, seed, plans, aggregate, eligible : optional
-        As for `monotone_test`.
-    top, contrast, among, approximate, diminishing, check_top : optional
+        As for `monotone_test`. `method="analyze"` makes every choice of `analyze`.
+    top, contrast, among, approximate, diminishing, check_top, check_reach : optional
         As for `monotone_test`. They say which test the plan is for, and the test needs them again.
     partition, leiden, objective, resolution, beta, iterations, max_community, score, gap, time_limit : optional
         How the biclique test splits the network: see `monospill plan --help`.
@@ -91,6 +93,7 @@ def make_plan(
         eligible=eligible,
         diminishing=diminishing,
         check_top=check_top,
+        check_reach=check_reach,
         partition=partition,
         leiden=leiden,
         objective=objective,
@@ -102,4 +105,5 @@ def make_plan(
         gap=gap,
         time_limit=time_limit,
     )
-    return plan_for(data_of(study), options, None, Workers(workers, scheduler))
+    data, file = data_and_file(study)
+    return plan_for(data, options, None, Workers(workers, scheduler), file)

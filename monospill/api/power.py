@@ -143,6 +143,7 @@ def power(
         A column whose mean and variance the baseline is to match instead.
     method, statistic, combine : optional
         As for `monotone_test`, but each may be a list. Each rule goes with the methods that allow it.
+        The method "analyze" gives the rate at which its whole null is rejected in the direction of `null`.
     null : {"decreasing", "increasing"}
         The null that is tested.
     plan : Plan, optional

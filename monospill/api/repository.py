@@ -1,26 +1,29 @@
 """The public face of the store."""
 
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import pandas as pd
 
 from graphstore import Store
+from monospill.api import analyzing
 from monospill.api.exploring import Exploring
 from monospill.api.jobs import Jobs
-from monospill.api.result import Result, data_of, public
+from monospill.api.result import Analysis, Result, data_of, public
 from monospill.api.stored import StoredStudies
 from monospill.api.study import Study
+from monospill.api.testing import tested
 from monospill.api.upkeep import Upkeep
 from monospill.inference.keywords import with_options
-from monospill.inference.options import Options
+from monospill.inference.options import ANALYZE_OPTIONS, TEST_OPTIONS, Options
 from monospill.inference.parallel import Workers
 from monospill.inference.plan import Plan
 from monospill.repository.catalogue import Catalogue
 from monospill.repository.history import looks_with
 from monospill.repository.runs import read_result, require_same
-from monospill.runs import make_run, with_look
+from monospill.runs import repeated
 
 DEFAULT_STORE = ".monospill"
 
@@ -60,7 +63,7 @@ class Repository(StoredStudies, Exploring, Upkeep):
         """Scheduled reanalysis: `add`, `edit`, `to_frame`, `history`, `status`, `run`, `watch` and `remove`."""
         return Jobs(self._catalogue)
 
-    @with_options(Options.model_fields, eligible_query=True)
+    @with_options(TEST_OPTIONS, eligible_query=True)
     def test(
         self,
         study: Study | str,
@@ -92,18 +95,90 @@ class Repository(StoredStudies, Exploring, Upkeep):
         """
         data = self._stored(study)
         chosen = Options(**self._catalogue.resolved(data, options))
-        record = make_run(data, chosen, plan, Workers(workers, scheduler))
-        return public(replace(record, run=self._catalogue.save(data, record)))
+        file = study if isinstance(study, os.PathLike) else None
+        result = tested(data, chosen, plan, Workers(workers, scheduler), file)
+        return replace(result, run=self._catalogue.save(data, result))
 
-    def save_run(self, study: Study, result: Result) -> str | None:
+    @with_options(ANALYZE_OPTIONS, eligible_query=True)
+    def analyze(
+        self,
+        study: Study | str | os.PathLike[str],
+        plan: Plan | None = None,
+        *,
+        vary: Mapping[str, Sequence[Any]] | None = None,
+        workers: int = 1,
+        scheduler: str | None = None,
+        **options: Any,
+    ) -> Analysis:
+        """Run `analyze`, and store the run with its plan.
+
+        Parameters
+        ----------
+        study : Study, str or pathlib.Path
+            The study, its stored name, or its file as a `Path`, which `vary` needs.
+        plan, vary, workers, scheduler, **options
+            As for `monospill.analyze`, with `eligible_query` as for `test`. No varied version becomes the current one.
+
+        Returns
+        -------
+        Analysis
+            Its `run` is None, after a warning, if it could not be stored.
+
+        Examples
+        --------
+        >>> import monospill
+        >>> monospill.Repository().analyze("synthetic-demo", draws=999).results[0].verdict
+        'rises'
+        """
+        data = self._stored(self.load(study) if isinstance(study, os.PathLike) else study)
+        given = study if vary is not None and isinstance(study, os.PathLike) else Study(data)
+        chosen = self._catalogue.resolved(data, options)
+        result = analyzing.analyze(given, plan=plan, vary=vary, workers=workers, scheduler=scheduler, **chosen)
+        return replace(result, run=self._catalogue.save(data, result))
+
+    @with_options(("alpha", "draws", "seed", "among"))
+    def pool(
+        self,
+        studies: Sequence[Study | str | tuple[Study | str, str]],
+        *,
+        workers: int = 1,
+        scheduler: str | None = None,
+        **options: Any,
+    ) -> Analysis:
+        """Run `pool`, and store the run with the first study.
+
+        Parameters
+        ----------
+        studies : list
+            Studies or their stored names, each alone or in a pair with the name of an outcome.
+        workers, scheduler, **options
+            As for `monospill.pool`.
+
+        Returns
+        -------
+        Analysis
+            Its `run` is None, after a warning, if it could not be stored.
+
+        Examples
+        --------
+        >>> import monospill
+        >>> monospill.Repository().pool(["synthetic-demo", "synthetic-demo"])  # doctest: +ELLIPSIS
+        Traceback (most recent call last):
+        analysis.errors.InputError: The study 'synthetic-demo' is given twice. ...
+        """
+        pairs: list[Any] = [(Study(self._stored(study)), outcome) for study, outcome in analyzing.paired(studies)]
+        result = analyzing.pool(pairs, workers=workers, scheduler=scheduler, **options)
+        return replace(result, run=self._catalogue.save(pairs[0][0]._data, result))
+
+    def save_run(self, study: Study, result: Result | Analysis) -> str | None:
         """Store a result with its plan.
 
         Parameters
         ----------
         study : Study
             The study that was tested. One that is not from this repository is loaded first.
-        result : Result
-            What the test gave.
+        result : Result or Analysis
+            What the test or the analysis gave.
 
         Returns
         -------
@@ -136,8 +211,8 @@ class Repository(StoredStudies, Exploring, Upkeep):
         Examples
         --------
         >>> import monospill
-        >>> monospill.Repository().runs()[["study", "outcome"]].values.tolist()
-        [['synthetic-demo', 'harvest']]
+        >>> monospill.Repository().runs()[["study", "outcome"]].values.tolist()[0]
+        ['synthetic-demo', 'harvest']
         """
         rows = [
             {"run": run.id, "study": run.study, "version": run.version, "created": run.created} | result
@@ -147,7 +222,7 @@ class Repository(StoredStudies, Exploring, Upkeep):
         columns = ["run", "study", "version", "created", "outcome", "hypothesis", "statistic", "method", "p_value"]
         return pd.DataFrame(rows, columns=columns).rename(columns={"hypothesis": "null"})
 
-    def result(self, run: str) -> Result:
+    def result(self, run: str) -> Result | Analysis:
         """Read a stored run.
 
         Parameters
@@ -157,7 +232,7 @@ class Repository(StoredStudies, Exploring, Upkeep):
 
         Returns
         -------
-        Result
+        Result or Analysis
             As it was. If a job made it, its findings allow for the job's looks.
 
         Examples
@@ -213,7 +288,7 @@ class Repository(StoredStudies, Exploring, Upkeep):
         """
         return self._store.read(lambda reader: looks_with(reader, reader.run(run)))
 
-    def reproduce(self, run: str, *, workers: int = 1, scheduler: str | None = None) -> Result:
+    def reproduce(self, run: str, *, workers: int = 1, scheduler: str | None = None) -> Result | Analysis:
         """Test again on a run's own version, plan and options, and raise unless the results are the stored ones.
 
         Parameters
@@ -239,9 +314,9 @@ class Repository(StoredStudies, Exploring, Upkeep):
         stored = self.result(found.id)
         stored.options.require_code()
         data = self._catalogue.study(found.study, found.version)
-        again = make_run(data, stored.options, stored.plan, Workers(workers, scheduler))
+        again = repeated(stored, data, self._catalogue.study, Workers(workers, scheduler))
         require_same(found, stored, again)
-        return public(with_look(replace(again, run=found.id), stored.look, stored.looks))
+        return public(again)
 
     def close(self) -> None:
         """Close any connections to a server. A `with` block does so at its end.

@@ -1,25 +1,19 @@
-"""A test's record, with the means to read, draw and export it."""
+"""The public classes of results."""
 
 import os
-from typing import TYPE_CHECKING
-
-import pandas as pd
+from typing import Any
 
 from analysis.errors import InputError
 from analysis.hypotheses.records import ContrastResult, HypothesisResult
-from monospill.api.study import Study
+from monospill.api.exports import Exports
+from monospill.api.study import Study, read_study
 from monospill.inference.records import RunRecord, TestRecord
+from monospill.inference.several import PooledRecord, VariedRecord
+from monospill.inference.verdicts import AnalysisRecord, VerdictRecord
 from monospill.inputs.data import StudyData
-from monospill.reporting.exports import csv_text, latex_text, written
-from monospill.reporting.run import reported
-from monospill.reporting.tables import result_frame
-from monospill.runs import text_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
-class Result(TestRecord):
+class Result(Exports, TestRecord):
     """What `monotone_test` found. Printing it gives a table and a sentence for each test.
 
     Attributes
@@ -71,95 +65,74 @@ class Result(TestRecord):
         """The contrasts, where there is one test."""
         return self._only("contrasts").contrasts
 
-    def to_frame(self) -> pd.DataFrame:
-        """Give the results as a tidy table.
 
-        Returns
-        -------
-        pandas.DataFrame
-            One row for each contrast of each test, and then one whose contrast is "combined".
-        """
-        return result_frame(self)
+class Analysis(Exports, VerdictRecord):
+    """What `analyze` or `pool` found. Printing it gives each verdict in a sentence, with its table.
 
-    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str | None:
-        """Export `to_frame` with the study, draws, seed and run, as CSV.
+    Its attributes are the keys of `to_dict`, at every depth.
 
-        Parameters
-        ----------
-        path : str or path, optional
-            The file to write.
+    Attributes
+    ----------
+    results : tuple
+        One for each outcome, with its `verdict`, `p_rises`, `p_falls`, `trend` and `steps`. With `vary` there is one
+        for each row and outcome. From `pool` there is one, whose `studies` has each study's own.
+    whichever : tuple
+        With `vary`: the findings that hold whichever of some rival rows is right.
+    study : str
+        The study's name.
+    level_counts, levels : tuple
+        The untreated eligible units at each level, and what each level means.
+    plan : Plan
+        Every choice that was made.
+    run : str or None
+        The run's id, once it is stored.
 
-        Returns
-        -------
-        str or None
-            The text, if there is no `path`.
-        """
-        return written(csv_text(self), path)
-
-    def to_latex(self, path: str | os.PathLike[str] | None = None) -> str | None:
-        """Export a LaTeX table for each test.
-
-        Parameters
-        ----------
-        path : str or path, optional
-            The file to write.
-
-        Returns
-        -------
-        str or None
-            The text, if there is no `path`.
-        """
-        return written(latex_text(self), path)
-
-    def to_html(self, study: Study, path: str | os.PathLike[str] | None = None) -> str | None:
-        """Make the report, one self-contained page.
-
-        Parameters
-        ----------
-        study : Study
-            The study that was tested.
-        path : str or path, optional
-            The file to write.
-
-        Returns
-        -------
-        str or None
-            The page, if there is no `path`.
-        """
-        from monospill.reporting.page import report_html
-
-        if not isinstance(study, Study):
-            raise InputError("A report needs the study that was tested: result.to_html(study, path).")
-        return written(report_html(reported(self, data_of(study))), path)
-
-    def plot(self) -> "Figure":
-        """Draw each randomization distribution with its observed value, and any bounds.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        from monospill.reporting.charts import result_figure
-
-        return result_figure(self)
-
-    def _repr_html_(self) -> str:
-        from monospill.reporting.rendering import notebook_html
-
-        return notebook_html(self)
-
-    def __str__(self) -> str:
-        return text_of(self)
-
-    __repr__ = __str__
+    Examples
+    --------
+    >>> import monospill
+    >>> study = monospill.read_study("monospill-demo/study.toml")
+    >>> found = monospill.analyze(study, draws=999)
+    >>> found.results[0].steps[0].average.lower > 0
+    True
+    >>> found.to_frame()["part"].tolist()
+    ['whole null', 'trend', '0 to 1', '1 to 2', '2 to 3']
+    >>> found.to_html(study, "report.html")
+    """
 
 
-def public(record: RunRecord) -> Result:
-    """A record as the public class of its kind."""
-    return Result(**vars(record))
+class _OneAnalysis(Analysis, AnalysisRecord):
+    pass
+
+
+class _VariedAnalysis(Analysis, VariedRecord):
+    pass
+
+
+class _PooledAnalysis(Analysis, PooledRecord):
+    pass
+
+
+_PUBLIC = {
+    TestRecord: Result,
+    AnalysisRecord: _OneAnalysis,
+    VariedRecord: _VariedAnalysis,
+    PooledRecord: _PooledAnalysis,
+}
+
+
+def public(record: RunRecord) -> Any:
+    """A record as the public class of its kind: a `Result` or an `Analysis`."""
+    return next(shown for kind, shown in _PUBLIC.items() if isinstance(record, kind))(**vars(record))
 
 
 def data_of(study: Study) -> StudyData:
     if not isinstance(study, Study):
         raise InputError(f"Expected a Study, not {type(study).__name__}. Get one from monospill.read_study(path).")
     return study._data
+
+
+def data_and_file(study: Study | str | os.PathLike[str]) -> tuple[StudyData, str | os.PathLike[str] | None]:
+    """A study, and its file if that is how it was given."""
+    if isinstance(study, str | os.PathLike):
+        return read_study(study)._data, study
+    return data_of(study), None

@@ -1,22 +1,27 @@
 """`monotone_test`."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
+from analysis.errors import InputError
 from analysis.randomization.outcomes import Model
 from analysis.randomization.statistics import UserStatistic
-from monospill.api.result import Result, data_of, public
+from monospill.api.result import Result, data_and_file, public
 from monospill.api.study import Study
+from monospill.inference.analyzing import asks_for_analysis
 from monospill.inference.keywords import known_keywords
 from monospill.inference.options import Among, Direction, Library, Null, Objective, Options, Score, TopCheck
 from monospill.inference.parallel import Workers
 from monospill.inference.plan import Plan
+from monospill.inference.reach import StudyPath
+from monospill.inputs.data import StudyData
 from monospill.runs import make_run
 
 
 @known_keywords
 def monotone_test(
-    study: Study,
+    study: Study | str | os.PathLike[str],
     *,
     outcome: str | Sequence[str] | None = None,
     plan: Plan | None = None,
@@ -39,6 +44,7 @@ def monotone_test(
     bounds: float | None = None,
     diminishing: Direction | None = None,
     check_top: TopCheck | None = None,
+    check_reach: float | None = None,
     partition: str | None = None,
     leiden: Library | None = None,
     objective: Objective | None = None,
@@ -55,18 +61,19 @@ def monotone_test(
     """Test that no untreated unit's outcome rises, or that none falls, with its level of exposure.
 
     If the null is true, P(p ≤ α) ≤ α for every α, network and table of potential outcomes. The result depends on the
-    study, the options and `seed` alone.
+    study, the options and `seed` alone. `analyze` chooses its tests itself, and is the place to start.
 
     Parameters
     ----------
-    study : Study
-        With a treatment and outcomes.
+    study : Study or path
+        With a treatment and outcomes. A path is that of a study file.
     outcome : str or list of str, optional
         By default every outcome of the study.
     plan : Plan, optional
         From `make_plan` or `read_plan`. By default one is made with these options.
-    method : {"modules", "biclique", "switch"}, optional
-        By default the plan's, else "modules" under a Bernoulli design and "biclique" under any other.
+    method : {"modules", "biclique", "switch", "pairwise"}, optional
+        By default the plan's, else "modules" under a Bernoulli design, "pairwise" under two stages with arms, and
+        "biclique" under any other.
     null : {"decreasing", "increasing", "both"}
         "decreasing" says that no outcome rises with exposure, so a small p is evidence of a rise.
     statistic : str, callable or a list of them
@@ -89,8 +96,8 @@ def monotone_test(
     plans : int, optional
         Use this many random plans.
     aggregate : str, optional
-        How they are joined: "median" is twice their median p-value, and "best" takes the one plan with the most
-        expected active focal units.
+        How they are joined: "median" is twice their median p-value, "decile" about ten times their lowest
+        decile, and "best" takes the one plan with the most expected active focal units.
     approximate : bool
         Treat the design as independent coins. The p-value is then not exact.
     eligible : list, optional
@@ -105,6 +112,9 @@ def monotone_test(
         Test instead for diminishing returns in such a response.
     check_top : {"exact", "aic", "bic"}, optional
         Check instead the grouping of the top level. "aic" and "bic" are heuristics.
+    check_reach : float, optional
+        Check instead that units beyond the stated neighbours have no effect, up to this radius, or where the study
+        has no radius this many hops. If the distances come from a list of links, `study` must be a path.
     partition, leiden, objective, resolution, beta, iterations, max_community, score, gap, time_limit : optional
         How the biclique test splits the network: see `monospill test --help`.
     workers : int
@@ -158,6 +168,7 @@ def monotone_test(
         bounds=bounds,
         diminishing=diminishing,
         check_top=check_top,
+        check_reach=check_reach,
         partition=partition,
         leiden=leiden,
         objective=objective,
@@ -169,4 +180,11 @@ def monotone_test(
         gap=gap,
         time_limit=time_limit,
     )
-    return public(make_run(data_of(study), options, plan, Workers(workers, scheduler)))
+    data, file = data_and_file(study)
+    return tested(data, options, plan, Workers(workers, scheduler), file)
+
+
+def tested(data: StudyData, options: Options, plan: Plan | None, workers: Workers, file: StudyPath | None) -> Result:
+    if asks_for_analysis(options, plan):
+        raise InputError("analyze is not one test. Run `monospill analyze`, or from Python monospill.analyze.")
+    return public(make_run(data, options, plan, workers, file))

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from analysis.errors import InputError, MonospillError, MonospillWarning
-from monospill.cli import demo, explore, init, jobs, power, report, store, testing
+from monospill.cli import analyzing, demo, explore, init, jobs, power, report, store, testing
 from monospill.progress import SHOWN
 from monospill.version import __version__
 
@@ -21,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _commands in (demo, init, testing, power, report, store, explore, jobs):
+for _commands in (demo, init, analyzing, testing, power, report, store, explore, jobs):
     _commands.register(app)
 
 

@@ -11,6 +11,7 @@ from monospill.cli.options import option
 
 if TYPE_CHECKING:
     from monospill.api.repository import Repository
+    from monospill.api.result import Analysis, Result
     from monospill.api.study import Study
 
 
@@ -75,3 +76,17 @@ def resolved(options: dict[str, Any], study: "Study", repository: "Repository | 
     if "eligible_query" in options:
         raise InputError("--eligible-query asks the store, so it cannot go with --no-store and a study file.")
     return options
+
+
+def show_stored(result: "Result | Analysis", study: "Study", repository: "Repository | None", as_json: bool) -> None:
+    """Store a result of this study, if there is a repository, and print it."""
+    from dataclasses import replace
+
+    from monospill.reporting.terminal import show, show_json
+
+    if repository is not None:
+        result = replace(result, run=repository.save_run(study, result))
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        show(str(result))

@@ -11,7 +11,7 @@ from monospill.cli.listing import say
 
 if TYPE_CHECKING:
     from monospill.api.repository import Repository
-    from monospill.api.result import Result
+    from monospill.api.result import Analysis, Result
 
 DEFAULT_REPORT = Path("report.html")
 SUFFIXES = (".html", ".htm", ".csv", ".tex")
@@ -34,35 +34,39 @@ def report(
 ) -> None:
     """Write a run as one self-contained HTML page, or its results as CSV or LaTeX."""
     from monospill import Repository
-    from monospill.reporting import exports
+    from monospill.reporting import exports, verdict_exports
 
     if out is None and DEFAULT_REPORT.exists() and not is_report(DEFAULT_REPORT):
         raise InputError(f"{DEFAULT_REPORT} is not a report of monospill's, so it was kept. Name a file with --out.")
     out = out or DEFAULT_REPORT
     if (suffix := out.suffix.lower()) not in SUFFIXES:
         raise InputError(f"--out {out} must end in .html, .csv or .tex.")
-    if suffix == ".csv" and (start := _start_of(out)) and not start.startswith(exports.CSV_START):
+    if (
+        suffix == ".csv"
+        and (start := _start_of(out))
+        and not start.startswith((exports.CSV_START, verdict_exports.CSV_START))
+    ):
         raise InputError(f"{out} is not a table of monospill's results, so it was kept. Name another file with --out.")
     with Repository(store) as repository:
         found = _run_named(repository, run)
         if suffix in (".csv", ".tex"):
             result = repository.result(found)
-            export = exports.csv_text if suffix == ".csv" else exports.latex_text
-            exports.written(export(result), out)
+            (result.to_csv if suffix == ".csv" else result.to_latex)(out)
         else:
             result = write_page(repository, found, out)
     say(f"Wrote {out}, for run {result.run} of {result.study!r}.")
 
 
-def write_page(repository: "Repository", run: str, path: Path) -> "Result":
+def write_page(repository: "Repository", run: str, path: Path) -> "Result | Analysis":
     """Write a stored run's report, and return its result."""
     from monospill.progress import progress
     from monospill.reporting.exports import written
     from monospill.reporting.page import report_html
     from monospill.reporting.run import reported
+    from monospill.runs import with_studies
 
     with progress("Drawing", measured=False):
-        result = repository.result(run)
+        result = with_studies(repository.result(run), repository._catalogue.study)
         runs = repository.runs(result.study)
         row = runs[runs["run"] == result.run].iloc[0]
         data, history = repository.study_of(run)._data, repository.job_history(run)
@@ -102,5 +106,5 @@ def _run_named(repository: "Repository", name: str | None) -> str:
         runs = runs[runs["study"] == name]
     if runs.empty:
         of = "" if name is None else f" of {name!r}"
-        raise InputError(f"The store at {repository.address} has no run{of} yet. `monospill test STUDY` makes one.")
+        raise InputError(f"The store at {repository.address} has no run{of} yet. `monospill analyze STUDY` makes one.")
     return str(runs["run"].iloc[-1])

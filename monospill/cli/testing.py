@@ -15,12 +15,14 @@ from monospill.cli.common import (
     StudyArgument,
     StudyVersion,
     Workers,
+    is_study_file,
     opened_study,
     option,
     resolved,
+    show_stored,
 )
 from monospill.cli.options import with_test_options
-from monospill.inference.options import PLAN_OPTIONS, Options
+from monospill.inference.options import PLAN_OPTIONS, TEST_OPTIONS, Options
 from monospill.shell import command_line
 
 if TYPE_CHECKING:
@@ -34,7 +36,7 @@ def register(app: typer.Typer) -> None:
     app.command("plan")(write_plan)
 
 
-@with_test_options()
+@with_test_options(TEST_OPTIONS)
 def run_test(
     study: StudyArgument,
     options: dict[str, Any],
@@ -46,24 +48,18 @@ def run_test(
     no_store: NoStore = False,
     as_json: Json = False,
 ) -> None:
-    """Test whether spillovers are monotone, and store the run."""
-    from dataclasses import replace
-
-    from monospill import monotone_test, read_plan
-    from monospill.reporting.terminal import show, show_json
+    """Run one test of your own choosing, and store the run. `analyze` chooses for you."""
+    from monospill import read_plan
+    from monospill.api.testing import tested
+    from monospill.inference.parallel import Workers as Pool
     from monospill.runs import require_sound
 
     require_sound(Options(**{name: value for name, value in options.items() if name != "eligible_query"}))
-    given_plan = None if plan is None else read_plan(plan)
+    given_plan, pool = None if plan is None else read_plan(plan), Pool(workers, scheduler)
     with opened_study(study, store, no_store, version) as (found, repository):
-        options = resolved(options, found, repository)
-        result = monotone_test(found, plan=given_plan, workers=workers, scheduler=scheduler, **options)
-        if repository is not None and not no_store:
-            result = replace(result, run=repository.save_run(found, result))
-    if as_json:
-        show_json(result.to_dict())
-    else:
-        show(str(result))
+        chosen = Options(**resolved(options, found, repository))
+        result = tested(found._data, chosen, given_plan, pool, study if is_study_file(study) else None)
+        show_stored(result, found, None if no_store else repository, as_json)
 
 
 @with_test_options(PLAN_OPTIONS)
@@ -78,27 +74,24 @@ def write_plan(
     no_store: NoStore = False,
 ) -> None:
     """Fix a plan. It needs no treatments or outcomes, so it can be registered before the experiment."""
-    from monospill import make_plan
-    from monospill.inference.planning import recorded_flags
+    from monospill.inference.analyzing import asks_for_analysis
+    from monospill.inference.parallel import Workers as Pool
+    from monospill.inference.planning import plan_for, recorded_flags
     from monospill.reporting.terminal import safe, show
 
     path = out or DEFAULT_PLAN
     earlier = _plan_in(path)
     with opened_study(study, store, no_store, version) as (found, repository):
-        plan = make_plan(found, workers=workers, scheduler=scheduler, **resolved(options, found, repository))
+        chosen = Options(**resolved(options, found, repository))
+        plan = plan_for(found._data, chosen, None, Pool(workers, scheduler), study if is_study_file(study) else None)
     if out is None and earlier not in (None, plan):
         raise InputError(
             f"{path} holds another plan, so it was kept. Name a file with --out, or that one to replace it."
         )
     plan.write(path)
     show(safe(f"{str(plan).strip('<>')}. Written to {path}."))
-    show(
-        safe(
-            " ".join(
-                ["Next: monospill test", command_line([study, "--plan", str(path)]), *recorded_flags(plan).values()]
-            )
-        )
-    )
+    words = ["monospill", "analyze" if asks_for_analysis(chosen, plan) else "test", study, "--plan", path]
+    show(safe(" ".join(["Next:", command_line(words), *recorded_flags(plan).values()])))
 
 
 def _plan_in(path: Path) -> "Plan | None":

@@ -39,6 +39,10 @@ class Declared:
     scope: Scope = Scope.TEST
     power: bool = False
     """Whether a power study takes it as a test does."""
+    analyze: bool = False
+    """Whether `analyze` takes it."""
+    test: bool = True
+    """Whether `test` does."""
     commas: bool = False
     """Whether the command line reads one value as a list, with commas between its items."""
     fallback: Any = None

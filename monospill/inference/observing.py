@@ -96,3 +96,9 @@ def eligibility_notes(experiment: Experiment, z: Bools) -> list[str]:
         f"No eligible unit is {state}, which the design makes very unlikely. If eligibility was set from the "
         f"treatment, this p-value is not valid: leave {state} units eligible{why}."
     ]
+
+
+def draws_notes(used: int | None, options: Options) -> list[str]:
+    if used is None or options.draws in (None, "exact", used):
+        return []
+    return [f"A matrix design uses each of its {used:,} assignments once, whatever --draws says."]

@@ -58,7 +58,11 @@ def _partition(help: str, metavar: str, typed_as: Any = str, fallback: Any = Non
 class Options(Checked):
     method: Annotated[
         MethodName | None,
-        _shared("modules, biclique or switch. Default: modules under a Bernoulli design, else biclique.", "NAME"),
+        _shared(
+            "modules, biclique, switch or pairwise; for a plan or a job also analyze. Default: modules under a "
+            "Bernoulli design, pairwise under two stages with arms, else biclique.",
+            "NAME",
+        ),
     ] = None
     null: Annotated[
         Null,
@@ -66,7 +70,9 @@ class Options(Checked):
             "What the null says of outcomes as exposure grows. Default: decreasing.", "decreasing|increasing|both"
         ),
     ] = "decreasing"
-    outcome: Annotated[tuple[str, ...], Many, Declared("Repeats. Default: all outcomes.", "NAME", list[str])] = ()
+    outcome: Annotated[
+        tuple[str, ...], Many, Declared("Repeats. Default: all outcomes.", "NAME", list[str], analyze=True)
+    ] = ()
     statistic: Annotated[
         tuple[str | Callable[..., Any], ...],
         Many,
@@ -77,7 +83,7 @@ class Options(Checked):
         RuleName | None,
         _shared(
             "fisher (default), weighted-fisher, stouffer, cauchy or bonferroni. For switches: adaptive (default), "
-            "trend, slope or bonferroni.",
+            "trend, slope or bonferroni. For pairwise: trend (default) or bonferroni.",
             "RULE",
         ),
     ] = None
@@ -90,11 +96,18 @@ class Options(Checked):
             commas=True,
         ),
     ] = None
-    draws: Annotated[int | Literal["exact"] | None, Declared(f"Default: {DEFAULT_DRAWS}.", "N|exact")] = None
-    seed: Annotated[Whole, Field(ge=0), _shared("Default: 0.", "N", int, power=True)] = 0
+    draws: Annotated[
+        int | Literal["exact"] | None,
+        Declared(
+            f"Default: {DEFAULT_DRAWS} for a test, and for analyze enough for a steady verdict.",
+            "N|exact",
+            analyze=True,
+        ),
+    ] = None
+    seed: Annotated[Whole, Field(ge=0), _shared("Default: 0.", "N", int, power=True, analyze=True)] = 0
     top: Annotated[
         Annotated[Whole, Field(ge=1, le=MAX_TOP)] | None,
-        _recorded("Group the levels at another top.", "N", int, power=True),
+        _recorded("Group the levels at another top.", "N", int, power=True, analyze=True),
     ] = None
     contrast: Annotated[
         Annotated[Whole, Field(ge=0)] | None, _recorded("Test level K against K + 1 alone.", "K", int, power=True)
@@ -102,7 +115,10 @@ class Options(Checked):
     among: Annotated[
         Among,
         _recorded(
-            "Whose outcomes are compared, by own treatment. Default: untreated.", "untreated|treated|all", power=True
+            "Whose outcomes are compared, by own treatment. Default: untreated.",
+            "untreated|treated|all",
+            power=True,
+            analyze=True,
         ),
     ] = "untreated"
     plans: Annotated[
@@ -119,12 +135,18 @@ class Options(Checked):
     approximate: Annotated[
         bool, _recorded("Treat the design as independent coins. The p-value is then not exact.", None, bool, power=True)
     ] = False
-    eligible: Annotated[tuple[str, ...] | None, _shared("The ids that may be focal.", None, None, power=True)] = None
+    eligible: Annotated[
+        tuple[str, ...] | None, _shared("The ids that may be focal.", None, None, power=True, analyze=True)
+    ] = None
     adjust: Annotated[
-        Any, Declared("How to use the study file's [units] covariates. Default: linear.", "linear|none", power=True)
+        Any,
+        Declared(
+            "How to use the study file's [units] covariates. Default: linear.", "linear|none", power=True, analyze=True
+        ),
     ] = None
     transform: Annotated[
-        Callable[..., Any] | None, Declared("A non-decreasing function of the outcome less its baseline.", None, None)
+        Callable[..., Any] | None,
+        Declared("A non-decreasing function of the outcome less its baseline.", None, None, analyze=True),
     ] = None
     bounds: Annotated[
         Share | None, Declared("Also bound each step's effect, such as at 0.95.", "CONFIDENCE", float)
@@ -135,6 +157,24 @@ class Options(Checked):
     check_top: Annotated[
         TopCheck | None, _recorded("Check instead that outcomes are flat within the top level.", "exact|aic|bic")
     ] = None
+    check_reach: Annotated[
+        Positive | None,
+        _recorded(
+            "Check instead for effects from beyond the neighbours, out to this radius, or else this many hops.",
+            "R",
+            float,
+        ),
+    ] = None
+    alpha: Annotated[
+        Share,
+        Declared(
+            "The level of analyze's verdict. Bounds are at 1 - alpha. Default: 0.05.",
+            "NUMBER",
+            float,
+            analyze=True,
+            test=False,
+        ),
+    ] = 0.05
 
     partition: Annotated[str | None, _partition("your own communities.", "COLUMN")] = None
     leiden: Annotated[
@@ -256,3 +296,5 @@ PLANNING_OPTIONS = in_scope(Scope.RANDOM_PLANS, Scope.PARTITION)
 RECORDED_OPTIONS = in_scope(Scope.RECORDED)
 PLAN_OPTIONS = in_scope(*set(Scope) - {Scope.TEST})
 POWER_OPTIONS = tuple(name for name, declared in Options.declared().items() if declared.power)
+TEST_OPTIONS = tuple(name for name, declared in Options.declared().items() if declared.test)
+ANALYZE_OPTIONS = tuple(name for name, declared in Options.declared().items() if declared.analyze)

@@ -39,6 +39,7 @@ Ids = Annotated[tuple[str, ...], BeforeValidator(_as_ids)]
 _LISTS: dict[str, TypeAdapter[Any]] = {
     "units": TypeAdapter(Ids),
     "by contrast": TypeAdapter(tuple[Ids, ...]),
+    "lists": TypeAdapter(tuple[Ids, ...]),
     "groups": TypeAdapter(tuple[Ids, ...]),
 }
 _UNIT_KEYS = ("focal", "switches", "parts", "communities")
@@ -180,7 +181,7 @@ class Plan(BaseModel):
 
     def __repr__(self) -> str:
         for key, (shape, noun, _) in METHODS[self.method].keys.items():
-            if (lists := getattr(self, key, None)) is not None and shape != "groups":
+            if (lists := getattr(self, key, None)) is not None and shape in ("units", "by contrast"):
                 if shape == "units":
                     return f"<Plan for {self.method}: {len(lists):,} {noun}>"
                 return f"<Plan for {self.method}: {', '.join(f'{len(units):,}' for units in lists)} {noun} by contrast>"

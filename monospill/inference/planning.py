@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.methods.base import Planned, Procedure, RandomPlanner
+from analysis.methods.base import Planned, PlanningTools, Procedure, RandomPlanner
 from analysis.methods.many_plans import AGGREGATES
 from analysis.randomization.combine import WEIGHTED_RULES
 from monospill.inference.declaring import flag
@@ -16,33 +17,44 @@ from monospill.inference.options import PLANNING_OPTIONS, RECORDED_OPTIONS, Opti
 from monospill.inference.parallel import ONE_PROCESS, Workers
 from monospill.inference.plan import Plan
 from monospill.inference.procedures import hypothesis_for, procedure_for, regrouped
+from monospill.inference.reach import StudyPath, links_to_keep, wider_network
 from monospill.inference.splitting import shared_out
 from monospill.inputs.data import StudyData
 from monospill.inputs.wording import warn
 from monospill.progress import progress
 
 
-def plan_for(data: StudyData, options: Options, plan: Plan | None = None, workers: Workers = ONE_PROCESS) -> Plan:
+def plan_for(
+    data: StudyData,
+    options: Options,
+    plan: Plan | None = None,
+    workers: Workers = ONE_PROCESS,
+    file: StudyPath | None = None,
+) -> Plan:
     """The plan that a test with these options runs on: `plan`, checked against the study, or else a new one."""
-    plan, _, notes = planned(regrouped(data, options), options, plan, workers)
+    plan, _, notes = planned(regrouped(data, options), options, plan, workers, file)
     for note in notes:
         warn(note)
     return plan
 
 
 def planned(
-    data: StudyData, options: Options, plan: Plan | None, workers: Workers
+    data: StudyData, options: Options, plan: Plan | None, workers: Workers, file: StudyPath | None = None
 ) -> tuple[Plan, Procedure, list[str]]:
     """The plan, the procedure that runs it, and notes on where that is not the test that the plan was made for."""
-    procedure = procedure_for(data, options, plan)
+    procedure, wider = procedure_for(data, options, plan), None
+    if options.check_reach is not None:
+        if plan is not None and plan.settings.get("check_reach", options.check_reach) != options.check_reach:
+            raise InputError(f"The plan is for --check-reach {plan.settings['check_reach']}. Give that, or no plan.")
+        wider = wider_network(data, options.check_reach, plan, file)
     if plan is None:
         # Random plans show their own progress.
         with progress("Planning", measured=False) if options.plans is None else nullcontext():
-            plan = _new_plan(data, options, procedure, workers)
+            plan = _new_plan(data, options, replace(procedure, wider=wider), workers)
         procedure = procedure_for(data, options, plan)
     if procedure.rule in WEIGHTED_RULES:
         plan = _with_weights(plan, procedure, options)
-        procedure = procedure_for(data, options, plan)
+    procedure = replace(procedure, weights=plan.weights, wider=wider)
     notes = _other_options(procedure, options, plan) + procedure.method.check(procedure, cast(Sequence[str], data.ids))
     return plan, procedure, notes
 
@@ -54,7 +66,8 @@ def _new_plan(data: StudyData, options: Options, procedure: Procedure, workers: 
     if options.eligible is not None and ("focal" not in method.keys or options.plans):
         settings["eligible_units"] = len(options.eligible)
     if options.plans is None:
-        made = method.plan(procedure, options.seed, partial(shared_out, data, options))
+        tools = PlanningTools(partial(shared_out, data, options), partial(workers.run, description="Planning"))
+        made = method.plan(procedure, options.seed, tools)
     else:
         settings["aggregate"] = options.aggregate or method.aggregates[0]
         planner, number = method.random_plans(procedure, options.seed), 0
@@ -65,7 +78,8 @@ def _new_plan(data: StudyData, options: Options, procedure: Procedure, workers: 
     if made.found is not None:
         settings["found"] = dict(made.found)
     content: dict[str, Any] = {}
-    for key, lists in made.units.items():
+    kept = {} if procedure.wider is None else links_to_keep(data, procedure.wider.links())
+    for key, lists in {**made.units, **kept}.items():
         ids = [data.ids.take(units).tolist() for units in lists]
         content[key] = ids[0] if method.keys[key].shape == "units" else ids
     if hypothesis_for(data, options).rule is None:

@@ -48,6 +48,7 @@ def procedure_for(data: StudyData, options: Options, plan: Plan | None = None) -
         raise InputError(f"plan must be a Plan, not {type(plan).__name__}. Get one from make_plan or read_plan.")
     experiment, hypothesis = experiment_for(data, options), hypothesis_for(data, options)
     method = _method(experiment, hypothesis, options, plan)
+    options.refuse(method.refuses, f"{method.name} makes that choice itself")
     rule = hypothesis.rule or _rule(experiment, hypothesis, method, options, plan)
     procedure = Procedure(experiment, method, rule, _contrasts(experiment.top, hypothesis, options))
     _refuse_unused(procedure, hypothesis, options, plan)

@@ -37,6 +37,11 @@ class RunRecord:
     looks: int | None = None
     """The looks that its job declared. Its findings are adjusted for them."""
 
+    @property
+    def seed(self) -> int:
+        """The seed of the plan and the draws."""
+        return self.options.seed
+
     def to_dict(self) -> dict[str, Any]:
         """Give what the command prints with `--json`.
 
@@ -45,18 +50,26 @@ class RunRecord:
         dict
             Strict JSON values.
         """
-        return {
-            "study": self.study,
-            "run": self.run,
-            "level_counts": list(self.level_counts),
-            "levels": list(self.levels),
-            "draws": self.draws,
-            "seed": self.options.seed,
-            "results": [_without_pictures(result.model_dump(mode="json")) for result in self.results],
-            "correlation": self.correlation and dict(self.correlation),
-            "notes": list(self.notes),
-            "version": self.version,
-        } | ({} if self.looks is None else {"look": self.look, "looks": self.looks})
+        return (
+            {
+                "study": self.study,
+                "run": self.run,
+                "level_counts": list(self.level_counts),
+                "levels": list(self.levels),
+                "draws": self.draws,
+                "seed": self.options.seed,
+                "results": [_without_pictures(result.model_dump(mode="json")) for result in self.results],
+                "correlation": self.correlation and dict(self.correlation),
+                "notes": list(self.notes),
+                "version": self.version,
+            }
+            | self._keys()
+            | ({} if self.looks is None else {"look": self.look, "looks": self.looks})
+        )
+
+    def _keys(self) -> dict[str, Any]:
+        """The keys that this kind of run adds."""
+        return {}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,7 +8,6 @@ from functools import partial
 from analysis.approximation import treatment_correlation
 from analysis.hypotheses.base import Labels
 from analysis.hypotheses.records import HypothesisResult
-from analysis.methods.base import Procedure
 from analysis.methods.many_plans import AGGREGATES
 from analysis.randomization.combine import holm
 from analysis.randomization.comparison import Question
@@ -19,13 +18,16 @@ from monospill.inference.parallel import Workers
 from monospill.inference.plan import Plan
 from monospill.inference.planning import planned
 from monospill.inference.procedures import hypothesis_for, procedure_for, regrouped
+from monospill.inference.reach import StudyPath
 from monospill.inference.records import TestRecord, level_names
 from monospill.inputs.data import StudyData
 from monospill.inputs.wording import warn
 from monospill.progress import progress
 
 
-def run_test(data: StudyData, options: Options, plan: Plan | None, workers: Workers) -> TestRecord:
+def run_test(
+    data: StudyData, options: Options, plan: Plan | None, workers: Workers, file: StudyPath | None = None
+) -> TestRecord:
     data = regrouped(data, options)
     # Whatever can be refused is refused before the plan is made.
     procedure, hypothesis = procedure_for(data, options, plan), hypothesis_for(data, options)
@@ -33,7 +35,7 @@ def run_test(data: StudyData, options: Options, plan: Plan | None, workers: Work
     statistics = observing.parse_statistics(options.statistic)
     adjustment = observing.adjustment_of(data, options) if procedure.method.exact else None
 
-    plan, procedure, plan_notes = planned(data, options, plan, workers)
+    plan, procedure, plan_notes = planned(data, options, plan, workers, file)
     if "plans" not in plan.settings and workers.several:
         warn("Only analyze, random plans (--plans) and power studies run in parallel. This test runs in one process.")
 
@@ -51,8 +53,8 @@ def run_test(data: StudyData, options: Options, plan: Plan | None, workers: Work
     if options.approximate:
         results = [result.model_copy(update={"approximate": True}) for result in results]
 
-    draws, notes = _draws(procedure, options)
-    notes += observing.eligibility_notes(procedure.experiment, z) + plan_notes
+    draws = procedure.method.draws_used(procedure.experiment.design, options.draw_count)
+    notes = observing.draws_notes(draws, options) + observing.eligibility_notes(procedure.experiment, z) + plan_notes
     notes += observing.missing_notes(procedure.experiment, outcomes)
     for note in notes:
         warn(note)
@@ -62,19 +64,11 @@ def run_test(data: StudyData, options: Options, plan: Plan | None, workers: Work
         results=with_holm(results),
         plan=plan,
         options=options,
-        draws=draws,
+        draws=draws or "exact",
         levels=level_names(data.spec.exposure),
         notes=tuple(notes),
         correlation=treatment_correlation(data.design)._asdict() if options.approximate else None,
     )
-
-
-def _draws(procedure: Procedure, options: Options) -> tuple[int | str, list[str]]:
-    """The draws that were made, and a note if the user asked for others."""
-    used = procedure.method.draws_used(procedure.experiment.design, options.draw_count)
-    if used is None or options.draws in (None, "exact", used):
-        return used or "exact", []
-    return used, [f"A matrix design uses each of its {used:,} assignments once, whatever --draws says."]
 
 
 def with_holm(results: Sequence[HypothesisResult]) -> tuple[HypothesisResult, ...]:

@@ -60,7 +60,7 @@ def _row_a_draw(table: Table, id_column: str, ids: pa.Array) -> Packed:
     columns = columns[1:] if found[0] < 0 and len(found) == len(ids) + 1 else columns
     packed = np.zeros((table.size, (len(ids) + 7) // 8), dtype=np.uint8)
     for unit, place in enumerate(_each_unit_once(header(columns), ids)):
-        packed[:, unit // 8] |= parse_flags(columns[place]).view(np.uint8) << (7 - unit % 8)
+        packed[:, unit // 8] |= parse_flags(columns[place]).view(np.uint8) << np.uint8(7 - unit % 8)
     return packed
 
 

@@ -21,7 +21,7 @@ def radius_network(points: Floats, radius: float, on_globe: bool) -> Network:
         points = EARTH_RADIUS * _directions(points)
         reach = 2 * EARTH_RADIUS * np.sin(min(radius / (2 * EARTH_RADIUS), np.pi / 2))
     # Points exactly a radius apart, as on a grid, must not fall out by the rounding of their coordinates.
-    reach += 8 * np.finfo(float).eps * max(float(np.abs(points).max()), reach)
+    reach += 8 * float(np.finfo(float).eps) * max(float(np.abs(points).max()), reach)
 
     size = len(points)
     tree = KDTree(points, balanced_tree=False)

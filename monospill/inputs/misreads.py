@@ -82,7 +82,7 @@ def require_meant_ids(ends: Ends, keys: LinkKeys, naming: Naming) -> None:
     if keys.numbered_from is not None or not (roster.ids_are_rows or stated):
         return
     named = pc.unique(pa.chunked_array([id_text(column) for column in (ends.source, *ends.targets)])).drop_null()
-    fit = max((locate(named, naming.names) >= 0).sum(), 1)
+    fit = max(int((locate(named, naming.names) >= 0).sum()), 1)
     for column in roster.table:
         if not roster.ids_are_rows and folded(column.name) != folded(stated or ""):
             continue

@@ -12,6 +12,7 @@ from analysis.errors import InputError
 from graphstore import Job, Writer
 from graphstore.reader import Reader
 from graphstore.records import timestamp
+from monospill.inference.analyzing import asks_for_analysis
 from monospill.inference.options import Options
 from monospill.inference.parallel import Workers
 from monospill.inference.plan import Plan
@@ -61,8 +62,8 @@ def add_job(
     catalogue.store.read(is_new)
     study = catalogue.load(file.data)
     settings = Options(**catalogue.resolved(study, options))
-    require_sound(Options.from_dict(settings.to_dict()))
-    plan = plan_for(study, settings, plan, workers)
+    require_sound(Options.from_dict(settings.to_dict()), plan)
+    plan = plan_for(study, settings, plan, workers, path)
     for outcome in settings.outcome if study.outcomes else ():
         study.outcome(outcome)
     graph = plan_graph(study, settings, plan)
@@ -88,7 +89,7 @@ def add_job(
 
     catalogue.store.write(put)
     warn_of_seconds(cron)
-    _warn_if_out_of_reach(study, settings, looks)
+    _warn_if_out_of_reach(study, settings, looks, asks_for_analysis(settings, plan))
     return job_name
 
 
@@ -132,9 +133,12 @@ def edit_job(
         warn_of_seconds(cron)
 
 
-def _warn_if_out_of_reach(study: StudyData, options: Options, looks: int) -> None:
+def _warn_if_out_of_reach(study: StudyData, options: Options, looks: int, analysis: bool) -> None:
     """A p-value from D draws is at least 1 / (D + 1). Only a rule that combines several can go lower."""
-    needed = math.ceil(looks / LEVEL)
+    # A verdict pays for the trend and the steps, and for both directions of each outcome.
+    factor = looks * (4 * max(len(options.outcome or study.outcomes), 1) if analysis else 1)
+    level = options.alpha if analysis else LEVEL
+    needed = math.ceil(factor / level)
     if study.assignments is not None:
         count = len(study.assignments)
         what, fix = counted(count, "assignment"), f"a matrix of {needed:,} assignments or more"
@@ -146,6 +150,6 @@ def _warn_if_out_of_reach(study: StudyData, options: Options, looks: int) -> Non
     if count < needed:
         warn(
             f"With {counted(looks, 'look')} and {what}, no contrast's adjusted p-value can be below "
-            f"{min(1, looks / count):.3g}, so none can ever reach {LEVEL} by itself. Remove the job before its first "
+            f"{min(1, factor / count):.3g}, so none can ever reach {level} by itself. Remove the job before its first "
             f"look, and add it with fewer looks, or with {fix}."
         )

@@ -27,7 +27,16 @@ from monospill.reporting.drawing import (
     styled,
 )
 from monospill.reporting.finding import findings
-from monospill.reporting.sentences import LEVEL, STATISTICS, contrast_name, rule_title, show_effect, show_p, units_title
+from monospill.reporting.sentences import (
+    LEVEL,
+    STATISTICS,
+    Interval,
+    contrast_name,
+    rule_title,
+    show_effect,
+    show_p,
+    units_title,
+)
 from monospill.reporting.tables import contrast_label
 
 MOST_CONTRASTS = 6
@@ -42,7 +51,14 @@ def _bars(axes: Axes, histogram: Histogram, x: str, y: str) -> None:
 
 
 def _distribution(title: str, found: ContrastResult | HypothesisResult, statistic: str, shaded: bool) -> list[Panel]:
-    histogram, observed = found.distribution, found.observed
+    return against_redraws(
+        f"{title}: p = {show_p(found.p_value)}", found.distribution, found.observed, statistic, shaded
+    )
+
+
+def against_redraws(
+    title: str, histogram: Histogram | None, observed: float | None, statistic: str, shaded: bool
+) -> list[Panel]:
     if histogram is None or observed is None:
         return []
 
@@ -59,7 +75,7 @@ def _distribution(title: str, found: ContrastResult | HypothesisResult, statisti
         f"Histogram of the statistic over the reference set, from {histogram.edges[0]:.4g} to "
         f"{histogram.edges[-1]:.4g}. A line marks the observed value, {observed:.4g}."
     )
-    return [Panel(f"{title}: p = {show_p(found.p_value)}", alt, draw)]
+    return [Panel(title, alt, draw)]
 
 
 def distributions(test: HypothesisResult) -> list[Panel]:
@@ -83,25 +99,32 @@ def distributions(test: HypothesisResult) -> list[Panel]:
     return panels + _distribution("All steps together", test, rule_title(test).capitalize(), True)
 
 
+def intervals(axes: Axes, rows: Sequence[tuple[str, Interval]], x: str) -> None:
+    """A line for each interval, with a dot at its estimate and an arrow where it is unbounded."""
+    known = [0.0, *(value for _, b in rows for value in (b.lower, b.estimate, b.upper) if value is not None)]
+    margin = 0.15 * (max(known) - min(known)) or 1
+    left, right = min(known) - margin, max(known) + margin
+    axes.axvline(0, color=INK, linewidth=0.8, linestyle=":")
+    for row, (_, bounds) in enumerate(rows):
+        ends = left if bounds.lower is None else bounds.lower, right if bounds.upper is None else bounds.upper
+        axes.plot(ends, [row, row], color=BLUE, linewidth=1.8)
+        for end, side, arrow in zip(ends, (bounds.lower, bounds.upper), "<>", strict=True):
+            axes.plot(end, row, marker=arrow if side is None else "|", color=BLUE, markersize=8, clip_on=False)
+        if bounds.estimate is not None:
+            axes.plot(bounds.estimate, row, "o", color=INK, markersize=5)
+    names = [literal(textwrap.shorten(name, 40, placeholder="...") if " " in name else name[:40]) for name, _ in rows]
+    axes.set_yticks(range(len(rows)), names, usetex=False)
+    axes.set(xlim=(left, right), ylim=(len(rows) - 0.5, -0.5), xlabel=x)
+
+
 def step_effects(test: HypothesisResult) -> list[Panel]:
     steps = [(f"{c.low} to {c.high}", c.bounds) for c in test.contrasts if c.bounds]
     if not steps:
         return []
 
     def draw(axes: Axes) -> None:
-        known = [0.0, *(x for _, b in steps for x in (b.lower, b.estimate, b.upper) if x is not None)]
-        margin = 0.15 * (max(known) - min(known)) or 1
-        left, right = min(known) - margin, max(known) + margin
-        axes.axvline(0, color=INK, linewidth=0.8, linestyle=":")
-        for row, (_, bounds) in enumerate(steps):
-            ends = left if bounds.lower is None else bounds.lower, right if bounds.upper is None else bounds.upper
-            axes.plot(ends, [row, row], color=BLUE, linewidth=1.8)
-            for end, side, arrow in zip(ends, (bounds.lower, bounds.upper), "<>", strict=True):
-                axes.plot(end, row, marker=arrow if side is None else "|", color=BLUE, markersize=8, clip_on=False)
-            if bounds.estimate is not None:
-                axes.plot(bounds.estimate, row, "o", color=INK, markersize=5)
-        axes.set_yticks(range(len(steps)), [name for name, _ in steps])
-        axes.set(xlim=(left, right), ylim=(len(steps) - 0.5, -0.5), xlabel="Effect of the step", ylabel="Levels")
+        intervals(axes, steps, "Effect of the step")
+        axes.set_ylabel("Levels")
 
     alt = "Bounds on each step's effect. " + " ".join(f"Level {name}: {show_effect(b)[1]}." for name, b in steps)
     title = f"Step effects, with {100 * steps[0][1].confidence:.6g}% bounds"
@@ -114,7 +137,7 @@ def plan_spread(test: HypothesisResult) -> list[Panel]:
 
     def draw(axes: Axes) -> None:
         _bars(axes, histogram, "p-value of one plan", "Share of plans")
-        axes.axvline(test.p_value, color=RED, linewidth=2, label="Twice the median, at most 1")
+        axes.axvline(test.p_value, color=RED, linewidth=2, label="The reported p-value")
         legend_above(axes)
 
     alt = f"Histogram of the random plans' p-values. A line marks the reported p-value, {show_p(test.p_value)}."
@@ -169,9 +192,9 @@ def level_counts(result: RunRecord) -> Panel:
     counts = result.level_counts
 
     def draw(axes: Axes) -> None:
-        bars = axes.bar(range(len(counts)), counts, color=PALE, edgecolor=BLUE, linewidth=0.7)
+        drawn = axes.bar(range(len(counts)), counts, color=PALE, edgecolor=BLUE, linewidth=0.7)
         if len(counts) <= MOST_CONTRASTS:
-            axes.bar_label(bars, [f"{count:,}" for count in counts], fontsize=8.5, padding=1)
+            axes.bar_label(drawn, [f"{count:,}" for count in counts], fontsize=8.5, padding=1)
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         axes.margins(y=0.12)
@@ -207,16 +230,24 @@ def result_figure(result: TestRecord) -> Figure:
     shown = findings(result)[:MOST_TESTS]
     if len(result.results) > MOST_TESTS or any(len(found.test.contrasts) > MOST_CONTRASTS for found in shown):
         warn(f"A plot has room for the first {MOST_TESTS} tests, and the first {MOST_CONTRASTS} contrasts of each.")
-    rows: Sequence[list[Panel]] = [panels_of(found.test) or [level_counts(result)] for found in shown]
-    columns = max(map(len, rows))
-    figure = ShownFigure(figsize=(PANEL[0] * columns, (PANEL[1] + 0.8) * len(rows)), layout="constrained")
-    parts = figure.subfigures(len(rows), squeeze=False)[:, 0]
-    for part, found, panels in zip(parts, shown, rows, strict=True):
-        adjusted = "adjusted " if found.adjustment else ""
-        title = f"{found.heading}. Null: {found.test.null}, {adjusted}p = {show_p(found.p_value)}"
-        part.suptitle("\n".join(map(literal, textwrap.wrap(title, 40 * columns))), fontsize=10.5, usetex=False)
+    titles = []
+    for found in shown:
+        kind = "adjusted " if found.adjustment else ""
+        titles.append(f"{found.heading}. Null: {found.test.null}, {kind}p = {show_p(found.p_value)}")
+    return figure_of(titles, [panels_of(found.test) or [level_counts(result)] for found in shown])
+
+
+def figure_of(titles: Sequence[str], rows: Sequence[Sequence[Panel]]) -> Figure:
+    """Rows of panels, each under a title."""
+    columns, width = max(map(len, rows)), max(panel.size[0] for row in rows for panel in row)
+    heights = [max(panel.size[1] for panel in row) + 0.8 for row in rows]
+    figure = ShownFigure(figsize=(width * columns, sum(heights)), layout="constrained")
+    parts = figure.subfigures(len(rows), squeeze=False, height_ratios=heights)[:, 0]
+    for part, title, panels in zip(parts, titles, rows, strict=True):
+        lines = textwrap.wrap(title, int(12 * width * columns))
+        part.suptitle("\n".join(map(literal, lines)), fontsize=10.5, usetex=False)
         for place, panel in enumerate(panels):
             axes = styled(part.add_subplot(1, columns, place + 1))
             panel.draw(axes)
-            axes.set_title(panel.title, fontsize=9.5, pad=20)
+            axes.set_title(literal(panel.title), fontsize=9.5, pad=30, usetex=False)
     return figure

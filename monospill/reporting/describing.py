@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from analysis.exposure.arms import ArmExposure
 from analysis.methods.base import focal_state
 from monospill.inputs.wording import counted
 from monospill.reporting.run import ReportedRun
@@ -30,17 +31,38 @@ def design_sentence(run: ReportedRun) -> str:
         chances = design.probabilities()[design.random]
         low, high = (f"{x:.4g}" for x in (chances.min(initial=1), chances.max(initial=0)))
         chance = f"probability {low}" if low == high else f"known probabilities from {low} to {high}"
-        how = f"assigned {assigned} independently" + f", with {chance}" * bool(len(chances))
+        how = f"assigned {assigned} independently" + (f", with {chance}" if len(chances) else "")
     elif spec.kind == "complete":
-        how = f"assigned {assigned} by complete randomization" + f" within blocks ({spec.block})" * bool(spec.block)
+        how = f"assigned {assigned} by complete randomization" + (
+            f" within blocks ({spec.block})" if spec.block else ""
+        )
     elif spec.kind == "saturation":
         shares = joined((f"{100 * share:.4g}%" for share in spec.shares or ()), "or")
-        how = f"gave each cluster ({spec.cluster}) a random treated share of {shares}, and then drew its units"
+        within = f", within blocks ({spec.block})" if spec.block else ""
+        second = (
+            "tossed a coin with that probability for each unit" if spec.second_stage == "coins" else "drew its units"
+        )
+        how = f"gave each cluster ({spec.cluster}) a random treated share of {shares}{within}, and then {second}"
     elif spec.kind == "matrix":
         how = "was represented by a supplied list of assignments, assumed to be independent draws from it"
     else:
         how = "was given as a program that draws assignments"
-    return f"{start}. The design {how}."
+    return " ".join([f"{start}. The design {how}.", *_arm_sentences(run)])
+
+
+def _arm_sentences(run: ReportedRun) -> list[str]:
+    units, sentences = run.data.spec.units, []
+    if units.treated_values is not None:
+        others = "any other value" if units.untreated_values is None else joined(units.untreated_values, "or")
+        sentences.append(
+            f"A unit counted as treated with {joined(units.treated_values, 'or')}, and as untreated with {others}; "
+            "values that are pooled in this way are assumed to be interchangeable."
+        )
+    if held := run.data.reading.other_arms:
+        sentences.append(
+            f"The {counted(held, 'unit')} in other arms were held there, and were neither focal nor treated."
+        )
+    return sentences
 
 
 def network_sentences(run: ReportedRun) -> list[str]:
@@ -52,9 +74,9 @@ def network_sentences(run: ReportedRun) -> list[str]:
         distance = f"{network.radius:g} metres" if network.latlon else f"a distance of {network.radius:g}"
         reach = f", between units within {distance}"
     hops = run.data.spec.exposure.hops
-    further = f", and a unit's neighbours were those within {hops} links" * (hops > 1)
+    further = f", and a unit's neighbours were those within {hops} links" if hops > 1 else ""
     outsiders = "Links to anyone outside these units did not count towards exposure."
-    return [f"The network had {links}{reach}{further}.", *[outsiders] * (network.radius is None)]
+    return [f"The network had {links}{reach}{further}.", *([outsiders] if network.radius is None else [])]
 
 
 def exposure_sentence(run: ReportedRun) -> str:
@@ -66,6 +88,8 @@ def exposure_sentence(run: ReportedRun) -> str:
         "saturation": f"the treated share of its cluster ({spec.cluster})",
         "function": "a function of its neighbours' treatments",
     }[spec.kind]
+    if isinstance(run.procedure.experiment.exposure, ArmExposure):
+        what = f"the share that its cluster ({spec.cluster}) drew, whichever of its peers were treated"
     return f"A unit's exposure was {what}, grouped into levels 0 to {run.data.top} ({'; '.join(run.result.levels)})."
 
 
@@ -92,7 +116,7 @@ def outcome_sentences(run: ReportedRun) -> list[str]:
         sentences.append(f"Outcomes were transformed by a non-decreasing function ({code_name(options.transform)}).")
     if not data.spec.units.covariates or options.adjust == "none" or not run.procedure.method.exact:
         return sentences
-    fitted = [c.fitted_on is not None for test in tests for c in test.contrasts if c.focal_units]
+    fitted = [part.fitted_on is not None for test in tests for part in test.fitted_parts]
     covariates = joined(data.spec.units.covariates)
     if fitted and not any(fitted):
         return [*sentences, f"Outcomes were not adjusted for {covariates}: too few units could be fitted on."]

@@ -36,6 +36,10 @@ class Panel:
     raster: bool = False
     """Whether it has too many marks for a vector image."""
 
+    @property
+    def wide(self) -> bool:
+        return self.size[0] > PANEL[0]
+
 
 class ShownFigure(Figure):
     """A figure that a notebook displays, whether or not pyplot has set up its backend."""

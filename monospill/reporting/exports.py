@@ -11,7 +11,7 @@ from analysis.methods.table import METHODS
 from monospill.inference.records import TestRecord
 from monospill.reporting.finding import Finding, cautions, findings
 from monospill.reporting.sentences import bounds_meaning
-from monospill.reporting.tables import result_frame
+from monospill.reporting.tables import TextTable, result_frame
 from monospill.reporting.terminal import safe, spreadsheet_text
 
 CSV_START = "study,outcome,null,statistic,method,contrast,"
@@ -65,18 +65,23 @@ def latex_escaped(text: str) -> str:
 def latex_text(result: TestRecord) -> str:
     """A table for each test. It needs no package."""
     shared = cautions(result)
-    return "\n".join(_latex_table(result.study, found, shared) for found in findings(result))
+    return "\n".join(_test_table(result.study, found, shared) for found in findings(result))
 
 
-def _latex_table(study: str, found: Finding, shared: list[str]) -> str:
-    def line(cells: list[str]) -> str:
-        return "    " + " & ".join(re.sub(r"(^| )-(?=\d)", r"\1$-$", latex_escaped(cell)) for cell in cells) + r" \\"
-
+def _test_table(study: str, found: Finding, shared: list[str]) -> str:
     test, (names, cells) = found.test, found.table
     kept = [place for place, name in enumerate(names) if name not in _LEFT_OUT]
     header, *rows = ([row[place] for place in kept] for row in (names, *cells))
     notes = [found.sentence, found.adjustment, *test.notes, *shared]
     notes += [bounds_meaning(contrast.bounds) for contrast in test.contrasts[:1] if contrast.bounds]
+    return latex_table(f"Study {study}, {found.heading}. Null: {found.null}.", (header, rows), notes)
+
+
+def latex_table(caption: str, table: TextTable, notes: list[str]) -> str:
+    def line(cells: list[str]) -> str:
+        return "    " + " & ".join(re.sub(r"(^| )-(?=\d)", r"\1$-$", latex_escaped(cell)) for cell in cells) + r" \\"
+
+    header, rows = table
     stacked = (
         r"\shortstack[r]{\strut " + latex_escaped(name).replace(" ", r"\\", 1) + "}"
         if " " in name
@@ -86,7 +91,7 @@ def _latex_table(study: str, found: Finding, shared: list[str]) -> str:
     lines = [
         r"\begin{table}[htbp]",
         r"  \centering\small\setlength{\tabcolsep}{3pt}",
-        r"  \caption{" + latex_escaped(f"Study {study}, {found.heading}. Null: {found.null}.") + "}",
+        r"  \caption{" + latex_escaped(caption) + "}",
         r"  \smallskip",
         r"  \begin{tabular}{l" + "r" * (len(header) - 1) + "}",
         r"    \hline",

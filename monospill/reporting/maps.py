@@ -9,6 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from analysis.arrays import Ints
+from monospill.inference.records import TestRecord
+from monospill.inference.verdicts import AnalysisRecord
 from monospill.inputs.wording import counted
 from monospill.reporting.charts import MOST_CONTRASTS
 from monospill.reporting.drawing import COLOURS, GREY, MARKERS, PANEL, Panel, legend_above
@@ -71,7 +73,8 @@ def map_panels(run: ReportedRun, where: Places) -> list[Panel]:
     treatable = run.data.design.treatable
     if not treatable.all():
         layers.insert(0, Layer("Untreated, treatable", np.flatnonzero(treatable & ~run.treated), *LOW))
-    return [_map(where, "Treatment", layers), *_plan_maps(run, where), *_focal_maps(run, where)]
+    focal = _focal_maps(run, where) if isinstance(run.result, TestRecord) else []
+    return [_map(where, "Treatment", layers), *_plan_maps(run, where), *focal]
 
 
 def _units(run: ReportedRun, ids: Sequence[str]) -> Ints:
@@ -80,14 +83,18 @@ def _units(run: ReportedRun, ids: Sequence[str]) -> Ints:
 
 def _plan_maps(run: ReportedRun, where: Places) -> list[Panel]:
     plan, panels = run.result.plan, []
-    if plan.switches:
-        switches = _units(run, plan.switches)
+    named, title = plan.switches, "Switches"
+    if isinstance(run.result, AnalysisRecord) and run.result.results[0].trend.plans:
+        several = run.result.results[0].trend.plans > 1
+        named, title = dict(plan)["switch_sets"][0], "Switches of the trend" + ("'s first plan" if several else "")
+    if named:
+        switches = _units(run, named)
         on = run.treated[switches]
         layers = [Layer("Untreated", switches[~on], *LOW), Layer("Treated", switches[on], *HIGH)]
-        panels.append(_map(where, "Switches", layers))
+        panels.append(_map(where, title, layers))
     if plan.communities:
         largest = sorted(plan.communities, key=len, reverse=True)[:MOST_COMMUNITIES]
-        title = f"The {len(largest)} largest of " * (len(largest) < len(plan.communities))
+        title = f"The {len(largest)} largest of " if len(largest) < len(plan.communities) else ""
         title += "1 community" if len(plan.communities) == 1 else f"{len(plan.communities):,} communities"
         layers = [
             Layer("", _units(run, ids), COLOURS[i % len(COLOURS)], MARKERS[i % len(MARKERS)])
@@ -109,7 +116,7 @@ def _focal_maps(run: ReportedRun, where: Places) -> list[Panel]:
     """The first test's active focal units by level, or where a run keeps none, those that the plan offers."""
     result, panels = run.result, []
     test = result.results[0]
-    of = f", for {test.outcome}" * any(other.outcome != test.outcome for other in result.results)
+    of = f", for {test.outcome}" if any(other.outcome != test.outcome for other in result.results) else ""
     for contrast in test.contrasts[:MOST_CONTRASTS]:
         if contrast.units:
             units = _units(run, contrast.units)
@@ -121,5 +128,5 @@ def _focal_maps(run: ReportedRun, where: Places) -> list[Panel]:
             panels.append(_map(where, f"Focal units: {contrast_name(contrast)}{of}", layers))
     if panels or not result.plan.focal:
         return panels
-    which = " of the first random plan" * (test.plan_p_values is not None)
+    which = " of the first random plan" if test.plan_p_values is not None else ""
     return [_by_contrast(run, where, f"Eligible focal units{which}", result.plan.focal)]

@@ -11,6 +11,8 @@ from analysis.errors import InputError
 from analysis.methods.base import Procedure
 from monospill.inference.procedures import procedure_for, regrouped
 from monospill.inference.records import RunRecord
+from monospill.inference.several import Member, SeveralRecord, rows_in
+from monospill.inference.verdicts import AnalysisRecord
 from monospill.inputs.data import StudyData
 
 Kind = TypeVar("Kind", bound=RunRecord)
@@ -47,6 +49,9 @@ def reported(
     history: pd.DataFrame | None = None,
 ) -> ReportedRun[Kind]:
     """The run, if `data` is the study that gave it."""
+    if isinstance(result, SeveralRecord):
+        first = member_run(result, result.members[0])
+        return ReportedRun(result, first.data, first.procedure, first.treated, version, created, history)
     tested = {test.outcome for test in result.results}
     if data.name == result.study and data.treatment is not None and tested <= set(data.outcomes):
         grouped = regrouped(data, result.options)
@@ -57,3 +62,14 @@ def reported(
         f"This is not the study {result.study!r} as it was tested: its name, outcomes or levels of exposure "
         "differ. Pass the study that gave this result."
     )
+
+
+def member_run(record: SeveralRecord, member: Member) -> ReportedRun[AnalysisRecord]:
+    """One of the analyses that a run is made of."""
+    if member.data is None or member.plan is None:
+        raise InputError(f"A report of this run needs its studies from the store. Run: monospill report {record.run}")
+    rows = tuple(row for row in rows_in(record) if row.label == member.label)
+    first = rows[0]
+    draws = first.trend.draws or "exact"
+    own = AnalysisRecord(member.study, first.level_counts, rows, member.plan, member.options, draws, first.levels)
+    return reported(own, member.data)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Protocol
 
 from analysis.hypotheses.records import ContrastResult, HypothesisResult, StepBounds
 from analysis.hypotheses.table import hypothesis_of
@@ -102,11 +103,27 @@ def sentence(result: HypothesisResult, among: Among, p_value: float, smallest_p:
     return f"There is no evidence {at} {claim.no_evidence}"
 
 
-def show_effect(bounds: StepBounds) -> tuple[str, str]:
-    """The estimate and the bounds, to the same decimals: four significant digits of the largest."""
+class Interval(Protocol):
+    @property
+    def estimate(self) -> float | None: ...
+
+    @property
+    def lower(self) -> float | None: ...
+
+    @property
+    def upper(self) -> float | None: ...
+
+
+def show_effect(bounds: Interval, beside: Sequence[Interval] = ()) -> tuple[str, str]:
+    """The estimate and the bounds, to the same decimals: four significant digits of the largest.
+
+    Intervals that stand `beside` each other in a table share theirs: two significant digits of the narrowest's width.
+    """
     values = (bounds.estimate, bounds.lower, bounds.upper)
     digits = math.floor(math.log10(max(abs(value or 0) for value in values) or 1))
-    form = f"z.{max(3 - digits, 0)}f" if -5 < digits < 7 else ".4g"
+    widths = [b.upper - b.lower for b in beside if b.lower is not None and b.upper is not None and b.upper > b.lower]
+    decimals = min(1 - math.floor(math.log10(min(widths))), 5 - digits) if widths else 3 - digits
+    form = f"z.{max(decimals, 0)}f" if -5 < digits < 7 else ".4g"
     estimate, lower, upper = (None if value is None else format(value, form) for value in values)
     return estimate or "none", f"{lower or 'unbounded'} to {upper or 'unbounded'}" if lower or upper else "unbounded"
 

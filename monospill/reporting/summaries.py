@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from analysis.arrays import Floats
+from monospill.inference.records import TestRecord
 from monospill.reporting.charts import MOST_CONTRASTS, level_axis, level_counts, tested_outcomes
 from monospill.reporting.drawing import BLUE, INK, PALE, RED, Panel, legend_above
 from monospill.reporting.run import ReportedRun
@@ -63,14 +64,18 @@ def unit_panels(run: ReportedRun) -> list[Panel]:
     exposure = run.procedure.experiment.exposure
     degree = np.diff(exposure.matrix.indptr)[exposure.row].astype(float)
     label = "Treatable neighbours" if run.data.spec.network else "Treatable units in cluster"
+    if not degree.any():
+        return [level_counts(run.result)]
     return [level_counts(run.result), *_by_level(run, degree, "Their degree by level", label, whole=True)]
 
 
 def outcome_panels(run: ReportedRun, outcome: str) -> list[Panel]:
-    """The outcome as recorded, less any baseline, and as each contrast tested it."""
+    """The outcome as recorded, less any baseline, and as each contrast of a test had it."""
     values, baseline = run.data.outcome(outcome)
     panels = _by_level(run, values, "As recorded, by level", "Outcome")
     if baseline is not None:
         panels += _by_level(run, values - baseline, "Less its baseline, by level", "Outcome less baseline")
+    if not isinstance(run.result, TestRecord):
+        return panels
     test = next(test for test in run.result.results if test.outcome == outcome)
     return panels + [panel for contrast in test.contrasts[:MOST_CONTRASTS] for panel in tested_outcomes(contrast)]

@@ -2,6 +2,7 @@
 
 import math
 
+from analysis.hypotheses.monotone import Monotone
 from monospill.inference.power import PowerRecord
 from monospill.inference.records import RunRecord, TestRecord
 from monospill.reporting.finding import findings
@@ -9,13 +10,13 @@ from monospill.reporting.sentences import bounds_meaning, correlation_meaning, u
 from monospill.reporting.terminal import paragraph, safe, table_text
 
 
-def opening(record: RunRecord) -> str:
-    draws = "every assignment listed" if record.draws == "exact" else f"{record.draws:,} draws"
+def opening(record: RunRecord, draws: bool = True) -> str:
+    drawn = "every assignment listed, " if record.draws == "exact" else f"{record.draws:,} draws, " if draws else ""
     counts = ", ".join(f"{count:,} at {name}" for count, name in zip(record.level_counts, record.levels, strict=True))
     run = f", run {record.run}" if record.run else ""
     look = f", look {record.look} of {record.looks}" if record.looks else ""
     lines = [
-        f"Study {record.study}: {draws}, seed {record.options.seed}{run}{look}",
+        f"Study {record.study}: {drawn}seed {record.options.seed}{run}{look}",
         f"{units_title(record.options.among)} by exposure: {counts}",
     ]
     return "\n".join(map(paragraph, lines))
@@ -32,6 +33,12 @@ def result_text(result: TestRecord) -> str:
         blocks.append(paragraph(bounds_meaning(bounds)))
     if result.correlation:
         blocks.append(paragraph(correlation_meaning(dict(result.correlation))))
+    if result.results[0].null in Monotone.nulls:
+        blocks.append(
+            paragraph(
+                "`monospill analyze` chooses the tests itself, and gives a verdict that is steadier from seed to seed."
+            )
+        )
     return "\n\n".join(blocks)
 
 

@@ -21,6 +21,7 @@ from monospill.repository import explore
 from monospill.repository.naming import UNNAMED, require_same_experiment
 from monospill.repository.runs import NewRun
 from monospill.repository.studies import content_of, study_of
+from monospill.runs import with_versions
 
 QUERY_TIMEOUT = 60.0
 
@@ -103,7 +104,9 @@ class Catalogue:
     def save(self, data: StudyData, record: RunRecord, *, current: bool = True) -> str | None:
         """Store a run on this study, and return its id. If the store fails, warn, so that the result is not lost."""
         try:
-            run = NewRun.of(data, self.version_of(data, current=current), record)
+            version = self.version_of(data, current=current)
+            record = with_versions(record, lambda other: self.version_of(other, current=False))
+            run = NewRun.of(data, version, record)
             self.store.write(run.put)
         except StoreError as error:
             warn(f"The result was not stored. {error}")

@@ -12,7 +12,7 @@ class ToyMethod(Method):
     title = "toy test"
     keys = {"coins": PlanKey("units", "coins")}  # noqa: RUF012
 
-    def plan(self, procedure, seed, splitter):
+    def plan(self, procedure, seed, tools):
         random = np.flatnonzero(procedure.experiment.design.random)
         return Planned({"coins": [np.random.default_rng(seed).permutation(random)[::3]]})
 

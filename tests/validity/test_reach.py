@@ -10,8 +10,8 @@ from analysis.errors import InputError
 from analysis.experiment import Experiment
 from analysis.exposure.levels import count_exposure
 from analysis.exposure.network import Network
-from analysis.hypotheses.reach.planning import reach_plan
-from analysis.hypotheses.reach.test import reach_test
+from analysis.methods.reach.planning import reach_plan
+from analysis.methods.reach.test import reach_test
 from analysis.randomization.comparison import Question
 from analysis.randomization.outcomes import Adjustment, LinearModel, Outcome
 from analysis.randomization.request import Request

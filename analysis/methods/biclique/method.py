@@ -14,8 +14,8 @@ from analysis.methods.base import (
     Method,
     PlanKey,
     Planned,
+    PlanningTools,
     Procedure,
-    Splitter,
     focal_state,
     provenance,
 )
@@ -44,9 +44,9 @@ class BicliqueMethod(Method):
             return "This design cannot be drawn given a part"
         return "The plan has no parts" if keys is not None and "parts" not in keys else None
 
-    def plan(self, procedure: Procedure, seed: int, splitter: Splitter) -> Planned:
+    def plan(self, procedure: Procedure, seed: int, tools: PlanningTools) -> Planned:
         require_moved_by_treatments(procedure.experiment.exposure, f"the {self.title}")
-        return splitter(procedure) if procedure.split else Planned()
+        return tools.split(procedure) if procedure.split else Planned()
 
     def run(self, procedure: Procedure, request: Request) -> Findings:
         require_moved_by_treatments(procedure.experiment.exposure, f"the {self.title}")

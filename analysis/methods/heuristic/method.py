@@ -1,7 +1,7 @@
 """Redrawing the whole design with the outcomes fixed, as a method. Its one statistic belongs to its hypothesis."""
 
 from analysis.errors import InputError
-from analysis.methods.base import Method, Planned, Procedure, Splitter
+from analysis.methods.base import Method, Planned, PlanningTools, Procedure
 from analysis.randomization.request import Findings, Request
 
 
@@ -12,7 +12,7 @@ class HeuristicMethod(Method):
     selectable = False
     exact = False
 
-    def plan(self, procedure: Procedure, seed: int, splitter: Splitter) -> Planned:
+    def plan(self, procedure: Procedure, seed: int, tools: PlanningTools) -> Planned:
         return Planned()
 
     def run(self, procedure: Procedure, request: Request) -> Findings:

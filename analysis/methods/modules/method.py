@@ -10,8 +10,8 @@ from analysis.methods.base import (
     Method,
     PlanKey,
     Planned,
+    PlanningTools,
     Procedure,
-    Splitter,
     Units,
     focal_state,
     provenance,
@@ -38,7 +38,7 @@ class ModuleMethod(Method):
     def is_default(self, design: Design) -> bool:
         return isinstance(design, Bernoulli)
 
-    def plan(self, procedure: Procedure, seed: int, splitter: Splitter) -> Planned:
+    def plan(self, procedure: Procedure, seed: int, tools: PlanningTools) -> Planned:
         return Planned({"focal": optimised_plan(procedure.experiment, procedure.contrasts, procedure.split, seed)})
 
     def random_plans(self, procedure: Procedure, seed: int) -> _RandomPlanner:

@@ -2,7 +2,7 @@
 
 from analysis.designs import Design, Matrix, TwoStage
 from analysis.errors import InputError
-from analysis.methods.base import JointRule, Method, Planned, Procedure, Splitter
+from analysis.methods.base import JointRule, Method, Planned, PlanningTools, Procedure
 from analysis.methods.pairwise.test import pairwise_test
 from analysis.randomization.request import Findings, Request
 from analysis.randomization.statistics import DIM
@@ -20,12 +20,13 @@ class PairwiseMethod(Method):
     }
     among = ("untreated", "treated", "all")
     varying = "Neighbour sets that vary"
+    share_of_p = "twice the share"
     dependence = "Its contrasts share their units and their draws, so their p-values depend on each other"
 
     def is_default(self, design: Design) -> bool:
         return isinstance(design, TwoStage)
 
-    def plan(self, procedure: Procedure, seed: int, splitter: Splitter) -> Planned:
+    def plan(self, procedure: Procedure, seed: int, tools: PlanningTools) -> Planned:
         """There is nothing to choose."""
         return Planned()
 

@@ -16,8 +16,8 @@ from analysis.methods.base import (
     Method,
     PlanKey,
     Planned,
+    PlanningTools,
     Procedure,
-    Splitter,
     Units,
     focal_state,
     provenance,
@@ -78,7 +78,7 @@ class SwitchMethod(Method):
     varying = "Switches that vary"
     dependence = "Its contrasts share their switches, so their p-values depend on each other"
 
-    def plan(self, procedure: Procedure, seed: int, splitter: Splitter) -> Planned:
+    def plan(self, procedure: Procedure, seed: int, tools: PlanningTools) -> Planned:
         require_moved_by_treatments(procedure.experiment.exposure, f"the {self.title}")
         if procedure.rule == SLOPE:
             switches = slope_plan(procedure.experiment, seed)

@@ -106,7 +106,7 @@ class Profile:
 
     def share_in(self, ids: pa.Array) -> float:
         """The share of its filled cells that are among `ids`."""
-        return float((locate(self.ids, ids) >= 0).sum() / max(self.filled.sum(), 1))
+        return float((locate(self.ids, ids) >= 0).sum() / max(int(self.filled.sum()), 1))
 
 
 class UnitsSurvey:

@@ -7,7 +7,7 @@ from analysis.designs import Complete, Design, Saturation, TwoStage
 from analysis.errors import InputError
 from analysis.experiment import Experiment
 from analysis.exposure.network import NetworkSource
-from analysis.hypotheses.reach.rings import rings, wider_neighbours
+from analysis.methods.reach.rings import rings, wider_neighbours
 from analysis.streams import Purpose, stream
 
 SEARCH_WORK = 50_000_000

@@ -11,9 +11,9 @@ from analysis.errors import InputError
 from analysis.experiment import Experiment
 from analysis.exposure.network import NetworkSource
 from analysis.exposure.redraws import Redraws
-from analysis.hypotheses.reach.rings import wider_neighbours
 from analysis.limits import require_at_most
 from analysis.methods.biclique.assignments import MAX_POOL_BITS
+from analysis.methods.reach.rings import wider_neighbours
 from analysis.randomization.comparison import Question
 from analysis.randomization.outcomes import UNITS_PER_COEFFICIENT, Outcome
 from analysis.randomization.request import Findings, Request, unanswered
