@@ -7,7 +7,8 @@ import pytest
 
 from monospill import read_study
 from tests.inputs.samples import refused
-from tests.inputs.test_every_shape import SHAPES, answers, clean, world
+from tests.inputs.test_every_shape import SHAPES
+from tests.inputs.worlds import answers, clean, world
 
 CHOSEN = ["--treatment", "z", "--outcome", "y", "--design", "complete", "--block", "village"]
 UNDIRECTED = {"directed": "false"}
