@@ -1,6 +1,10 @@
-"""Stores for the speed benchmarks: a throwaway Neo4j, and other studies to fill one with."""
+"""`verify` and `query --study` on the stored city, on both engines: python -m benchmarks.store
+
+It also has stores for the other benchmarks: a throwaway Neo4j, and other studies to fill one with.
+"""
 
 import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,9 +14,22 @@ import numpy as np
 import pandas as pd
 
 import monospill
+from benchmarks import city
+from benchmarks.common import print_table
+from benchmarks.speed import command
 
 OTHER_STUDIES = 50
 LOAD_TARGETS = {"embedded": 5, "neo4j": 30}
+READS = {
+    "`verify`": ["verify"],
+    "`query --study`, on columns": ["query", "--study", "city", "MATCH (u:Unit) RETURN u.level, avg(u.crime)"],
+    "`query --study`, on links": [
+        "query",
+        "--study",
+        "city",
+        "MATCH (u:Unit)--(t:Unit) WHERE t.treated RETURN count(*)",
+    ],
+}
 
 
 def store_others(address: str, count: int = OTHER_STUDIES, size: int = 4000) -> None:
@@ -53,3 +70,20 @@ def throwaway_server(folder: Path) -> Iterator[Any]:
         os.environ.clear()
         os.environ.update(before)
         server.stop()
+
+
+def main() -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch, throwaway_neo4j(Path(scratch)) as server:
+        study = city.write(Path(scratch) / "city", 1)
+        for engine, address in (("embedded", Path(scratch) / "store"), ("neo4j", server)):
+            seconds, memory = command("load", study, "--store", address)
+            rows.append(["`load`", engine, f"{seconds:.1f} s", f"{memory:,.0f} MB", f"{LOAD_TARGETS[engine]} s"])
+            for name, arguments in READS.items():
+                seconds, memory = command(*arguments, "--store", address, repeats=3)
+                rows.append([name, engine, f"{seconds:.1f} s", f"{memory:,.0f} MB", "5 s"])
+    print_table("The stored city", ["Command", "Engine", "Time", "Peak memory", "Target"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -144,7 +144,7 @@ class Audit:
             self._pieces.candidate_modules(stored)
 
     def _column(self, stored: Row, column: Row) -> None:
-        self._pieces.placed_column(stored, column, self._links(stored)[0])
+        self._pieces.column(stored, column, self._links(stored)[0], placed=True)
 
     def _once(self, key: Any, part: str, check: Callable[[], Any]) -> str | None:
         if key not in self._faults:

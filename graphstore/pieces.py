@@ -25,9 +25,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def _checked(read: F) -> F:
     @wraps(read)
-    def checked(self: "Pieces", *arguments: Any) -> Any:
+    def checked(self: "Pieces", *arguments: Any, **keywords: Any) -> Any:
         with decoding(self.what):
-            return read(self, *arguments)
+            return read(self, *arguments, **keywords)
 
     return cast(F, checked)
 
@@ -70,8 +70,7 @@ class Pieces:
 
     @_checked
     def links(self, stored: Row, ids: list[str]) -> Network:
-        query = queries.WEIGHTED_LINKS if stored["weighted"] else queries.LINKS
-        found = self.session.table(query, network=stored["network"])
+        found = self.session.links(stored["network"], weighted=bool(stored["weighted"]))
         source, target = _integers(found["source"]), _integers(found["target"])
         order = np.argsort(source * len(ids) + target)
         weight = found["weight"].to_numpy().astype(float)[order] if stored["weighted"] else None
@@ -115,24 +114,24 @@ class Pieces:
         return row, matrix
 
     @_checked
-    def column(self, stored: Row, column: Row, ids: list[str]) -> pd.Series:
+    def column(self, stored: Row, column: Row, ids: list[str], *, placed: bool = False) -> pd.Series:
+        """With `placed`, it also checks that the values lead to the right units, on which a user's query relies."""
+
+        def read(kind: str) -> pa.Table:
+            found = self.session.table(queries.values(kind, placed=placed), key=column["key"])
+            if placed:
+                self._require(np.array_equal(_integers(found["place"]), stored["network"] + _integers(found["unit"])))
+            return found
+
         dtype = column["dtype"]
         if dtype == "id":
             values = pd.Series(ids)
         else:
-            numbers = self.session.table(queries.NUMBERS, key=column["key"]) if dtype != "text" else None
-            texts = self.session.table(queries.TEXTS, key=column["key"]) if column["texts"] else None
-            values = restore(dtype, len(ids), numbers, texts)
+            numbers = read("number") if dtype != "text" else None
+            values = restore(dtype, len(ids), numbers, read("text") if column["texts"] else None)
         found = Column.of(column["name"], values, "id" if dtype == "id" else None)
         self._require(found.digest(stored["network_digest"]) == column["digest"])
         return values
-
-    @_checked
-    def placed_column(self, stored: Row, column: Row, ids: list[str]) -> None:
-        """Check a column, and also that its values lead to the right units, on which a user's query relies."""
-        found = Column.of(column["name"], self.column(stored, column, ids), "id" if column["dtype"] == "id" else None)
-        placed = self.only(queries.PLACED_VALUES, key=column["key"], network=stored["network"])
-        self._require(placed == {"numbers": len(found.numbers.drop_null()), "texts": len(found.texts.drop_null())})
 
     @_checked
     def plan_document(self, key: int) -> Row:

@@ -11,6 +11,7 @@ from graphstore.engines import Batch
 from graphstore.engines.base import vocabulary
 from graphstore.engines.helper import borrowed
 from graphstore.errors import StoreError
+from graphstore.network import StoredNetwork
 from graphstore.statement import UserQuery
 
 COPY_SECONDS = 3600.0
@@ -42,14 +43,16 @@ def query_plain(query: UserQuery, units: pd.DataFrame, network: NetworkSource) -
     types = {name: _TYPES.get(values.dtype.kind, ("STRING", pa.string())) for name, values in units.items()}
     nodes = {name: pa.array(units[name], from_pandas=True).cast(types[name][1]) for name in types}
     declared = ", ".join(f"`{name.replace('`', '``')}` {kind}" for name, (kind, _) in types.items())
+    weighted = network.stored["weighted"] if isinstance(network, StoredNetwork) else network.links().weight is not None
     links = {}
     if query.checked.may_walk and network.link_count:
         found = network.links()
         links = {"source": nodes["id"].take(found.source), "target": nodes["id"].take(found.target)}
-        links["weight"] = pa.nulls(found.link_count, pa.float64()) if found.weight is None else found.weight
+        if found.weight is not None:
+            links["weight"] = found.weight
     tables = {"Unit": list(nodes.values()), "LINK": list(links.values())}
     copies = {name: pa.table({f"c{place}": c for place, c in enumerate(columns)}) for name, columns in tables.items()}
-    known = vocabulary({"Unit": list(types)}, {"LINK": ["weight"]})
+    known = vocabulary({"Unit": list(types)}, {"LINK": ["weight"] if weighted else []})
 
     with borrowed() as helper:
 
@@ -61,7 +64,7 @@ def query_plain(query: UserQuery, units: pd.DataFrame, network: NetworkSource) -
 
         call("open", None, False, 2 * sum(copy.nbytes for copy in copies.values()))
         call("rows", f"CREATE NODE TABLE Unit({declared}, PRIMARY KEY(id))", {})
-        call("rows", "CREATE REL TABLE LINK(FROM Unit TO Unit, weight DOUBLE)", {})
+        call("rows", f"CREATE REL TABLE LINK(FROM Unit TO Unit{', weight DOUBLE' if weighted else ''})", {})
         for name, rows in copies.items():
             if len(rows):
                 call("rows", f"COPY {name} FROM $rows", {"rows": rows.combine_chunks()})

@@ -104,14 +104,18 @@ LINKS = f"{_UNITS}-[:LINK]->(t:MsUnit) RETURN u.idx AS source, t.idx AS target"
 WEIGHTED_LINKS = f"{_UNITS}-[l:LINK]->(t:MsUnit) RETURN u.idx AS source, t.idx AS target, l.weight AS weight"
 _TREATABLE = "MATCH (:MsDesign {key: $design})-[:TREATABLE]->(r:MsUnit)"
 TREATABLE = f"{_TREATABLE} RETURN r.idx AS unit"
-# A value repeats its unit's index, so that reading a column does not visit the units.
-_VALUES = "MATCH (:MsColumn {key: $key})-[x:VALUE]->(:MsUnit)"
-NUMBERS = f"{_VALUES} RETURN x.idx AS unit, x.number AS value"
-TEXTS = f"{_VALUES} WHERE x.text IS NOT NULL RETURN x.idx AS unit, x.text AS value"
-PLACED_VALUES = """
-MATCH (:MsColumn {key: $key})-[x:VALUE]->(u:MsUnit) WHERE u.key = $network + x.idx
-RETURN count(x.number) AS numbers, count(x.text) AS texts
-"""
+
+
+def values(kind: str, *, placed: bool) -> str:
+    """A column's values of the kind `number` or `text`. With `placed`, also the key of the unit that each leads to.
+
+    A value repeats its unit's index, so that reading a column need not visit the units.
+    """
+    present = "WHERE x.text IS NOT NULL" if kind == "text" else ""
+    return f"""
+    MATCH (:MsColumn {{key: $key}})-[x:VALUE]->(u:MsUnit) {present}
+    RETURN x.idx AS unit, x.{kind} AS value{", u.key AS place" if placed else ""}
+    """
 
 
 def candidate_modules(*, directed: bool, weighted: bool) -> str:

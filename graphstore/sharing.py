@@ -50,7 +50,7 @@ class SharedPieces:
     def column(self, study: Hashed, digest: str, network: int, *, mend: bool) -> int:
         def check(key: int) -> None:
             column = self._pieces.only(queries.COLUMN, key=key)
-            self._pieces.placed_column(self._network(network), column, study.content.ids)
+            self._pieces.column(self._network(network), column, study.content.ids, placed=True)
 
         stage = partial(self.staging.column, study.columns[digest], digest, network)
         return self._shared(study.content.name, "MsColumn", (network, digest), stage, check if mend else None)

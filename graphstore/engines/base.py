@@ -31,6 +31,10 @@ class Session(Protocol):
         """A long result by column. The query must end in a RETURN of named values, none of them null."""
         ...
 
+    def links(self, network: int, *, weighted: bool) -> pa.Table:
+        """All of a network's links, as the indices `source` and `target`, and any `weight`."""
+        ...
+
 
 class WriteSession(Session, Protocol):
     """The only writer's session. All but `publish` commit as they go, and `publish` comes last."""

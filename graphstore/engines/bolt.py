@@ -6,6 +6,7 @@ from typing import Any
 import neo4j
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from analysis.arrays import Ints, Sparse
 from graphstore import queries, schema
@@ -34,6 +35,23 @@ class BoltSession:
         if len(set(map(len, columns))) > 1:
             raise DamageError(f"The stored study lacks values that it should have. {SEE_VERIFY}")
         return pa.table(dict(zip(names, columns, strict=True)))
+
+    def links(self, network: int, *, weighted: bool) -> pa.Table:
+        # Three times as fast as reading each target's index, which is a property. Cypher 5 is sure to have `id`.
+        query = f"""CYPHER 5
+        MATCH (:MsNetwork {{key: $network}})-[:HAS_UNIT]->(u:MsUnit)
+        WITH u, [(u)-[l:LINK]->(t) | {"[id(t) * 1.0, l.weight]" if weighted else "id(t)"}] AS links
+        RETURN collect(u.idx), collect(id(u)), collect(links)
+        """
+        index, nodes, lists = self._runner.run(query, network=network).values()[0]
+        links = pa.array(lists, pa.list_(pa.list_(pa.float64()) if weighted else pa.int64()))
+        ends = pc.list_flatten(links)
+        columns = {"weight": pc.list_element(ends, 1)} if weighted else {}
+        targets = pc.list_element(ends, 0).cast(pa.int64()) if weighted else ends
+        index, places = pa.array(index, pa.int64()), pc.index_in(targets, pa.array(nodes, pa.int64()))
+        columns |= {"source": index.take(pc.list_parent_indices(links)), "target": index.take(places)}
+        # A user may have linked a unit to a node of their own.
+        return pa.table(columns).filter(places.is_valid())
 
 
 def _items(returned: str) -> list[str]:

@@ -32,6 +32,9 @@ class TableSession:
     def table(self, query: str, /, **parameters: Any) -> pa.Table:
         return self._call("table", query, parameters)
 
+    def links(self, network: int, *, weighted: bool) -> pa.Table:
+        return self.table(queries.WEIGHTED_LINKS if weighted else queries.LINKS, network=network)
+
     def stage(self, query: str, /, **parameters: Any) -> None:
         self.rows(query, **parameters)
 
@@ -147,6 +150,9 @@ class EmptySession:
 
     def table(self, query: str, /, **parameters: Any) -> pa.Table:
         raise StoreError("The store was removed while it was in use.")
+
+    def links(self, network: int, *, weighted: bool) -> pa.Table:
+        return self.table(queries.LINKS)
 
 
 def create(session: TableSession) -> None:

@@ -84,13 +84,16 @@ class _Merge:
     def put(self, writer: Writer) -> None:
         jobs = [(job, attempts, plan) for job, attempts, plan in self.study.jobs if self._fits(writer, job, attempts)]
         versions = self._put_versions(writer)
-        runs = {run.id for run in self.before.runs}
+        runs = {run.id: run for run in self.before.runs}
         for run, record, plan in self.study.runs:
             if run.version not in versions:
                 self._skip(f"run {run.id}", run.version)
             elif run.id not in runs:
                 writer.put_run(run, record, plan, mend=self._damaged("run", run.id))
-                runs.add(run.id)
+                runs[run.id] = run
+            elif run.looks is not None and runs[run.id].looks is None:
+                # Its job was removed from the store in format 1, when a run did not hold its look.
+                writer.put_run(run, record, plan, mend=True)
         for job, attempts, plan in jobs:
             if job.version not in versions:
                 self._skip(f"job {job.name!r}", job.version)

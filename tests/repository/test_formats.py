@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from graphstore import Store
 from graphstore.engines import library
 from monospill import Repository, monotone_test, read_plan, read_study
 from tests.graphstore.contents import back_to_format_1
+from tests.repository.test_repository import ELIGIBLE, WHOLE
 
 FORMATS = sorted((Path(__file__).parents[1] / "formats").iterdir())
 each_format = pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
@@ -67,3 +69,14 @@ def test_a_migration_does_not_vouch_for_damage_that_it_can_see(tmp_path):
     assert repository.verify()[["kind", "name"]].values.tolist() == [["run", "6190654df837"]]
     repository.import_from(FORMATS[0] / "export")
     assert 0.35141891468953923 in repository.runs()["p_value"].tolist()
+
+
+def test_the_recipes_give_the_rows_that_they_gave_on_format_1(tmp_path):
+    (tmp_path / "graph.lbug").write_bytes(lzma.decompress((FORMATS[0] / "graph.lbug.xz").read_bytes()))
+    given = {"study": "hamlet", "unit": "011", "run": "f68b2b8783f1", "version": "ce5bcae0a1e59e1c"}
+    recipes = [(recipe, {name: given[name] for name in given if f"${name}" in recipe}) for recipe in (ELIGIBLE, *WHOLE)]
+    with closing(library.Database()) as database:
+        database.open(str(tmp_path / "graph.lbug"), read_only=True)
+        before = [(database.start(*recipe), database.fetch(1000)) for recipe in recipes]
+    assert all(rows for _, rows in before)
+    assert [Store(tmp_path).query(*recipe, 60) for recipe in recipes] == before

@@ -18,8 +18,8 @@ pytestmark = [
     pytest.mark.skipif(os.name != "posix", reason="needs fork and kill -9"),
     pytest.mark.filterwarnings("ignore::monospill.MonospillWarning"),
 ]
-STRIDE = int(os.environ.get("MONOSPILL_TEST_KILL_STRIDE", 23))
-"""Statements from one kill to the next. 1 tries every point, and takes many minutes."""
+STRIDE = int(os.environ.get("MONOSPILL_TEST_KILL_STRIDE", 47))
+"""Statements from one kill to the next. 1 tries every point, and takes many minutes. See also benchmarks/soak.py."""
 
 
 def kills(address, work, *arguments):
