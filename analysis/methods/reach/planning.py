@@ -31,9 +31,9 @@ def reach_plan(experiment: Experiment, wider: NetworkSource, seed: int) -> Bools
     if len(block):
         gains, barred, present = rings(experiment, near, candidate)
         if gains.nnz:
-            search = _Search(gains, barred, present)
-            search.anneal(stream(seed, Purpose.REACH_PLAN))
-            return np.append(search.with_company(block), False)[candidate]
+            search, rng = _Search(gains, barred, present), stream(seed, Purpose.REACH_PLAN)
+            search.anneal(rng)
+            return np.append(search.with_company(block, rng), False)[candidate]
     raise InputError(
         "No eligible unit has a randomly treated unit beyond its stated neighbours and within the wider ones, so the "
         "reach cannot be checked. Check a longer reach."
@@ -74,11 +74,12 @@ class _Search:
             for group in groups:
                 self._set(self._worth(*group) > heat * scale * rng.logistic(size=len(group[0])), *group)
 
-    def with_company(self, block: Ints) -> Bools:
+    def with_company(self, block: Ints, rng: np.random.Generator) -> Bools:
         """The switches, and the best partner for each that is alone in its block, where it could not change."""
         worth, on = self._worth(np.arange(len(block)), self._gains, self._barred), self._on.copy()
         lonely = (block >= 0) & (np.bincount(block + 1, on)[block + 1] == 1)
-        partners = np.flatnonzero(lonely & ~on)
+        # Ties go by this order. That of the ids could follow the observed treatment.
+        partners = rng.permutation(np.flatnonzero(lonely & ~on))
         partners = partners[np.argsort(-worth[partners], kind="stable")]
         on[partners[np.unique(block[partners], return_index=True)[1]]] = True
         return on
