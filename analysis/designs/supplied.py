@@ -43,6 +43,16 @@ class Matrix(_Supplied):
         rows = np.unpackbits(self.packed[numbers], axis=1, count=self.size).view(bool)
         return rows if units is None else rows[:, units]
 
+    def lone_repeat(self, z: Bools) -> int | None:
+        """The number of the assignment that stands twice among these and `z`, if no other is repeated.
+
+        A matrix that lists every assignment has `z` already, and the repeat would show which one was observed. So a
+        choice that is made from the pool leaves this one out. A p-value counts it, as it must in a true sample.
+        """
+        keys = np.array([hash(row.tobytes()) for row in (*self.packed, np.packbits(z))])
+        _, first, count = np.unique(keys, return_index=True, return_counts=True)
+        return int(first[count.argmax()]) if len(first) == len(self.packed) else None
+
     @cached_property
     def _marginal(self) -> Floats:
         total, start = np.zeros(self.size), 0

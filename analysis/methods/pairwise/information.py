@@ -56,6 +56,8 @@ def _pooled(design: Matrix, z: Bools) -> Matrix:
     """The matrix with `z`, in an order that does not tell `z` apart and in which neighbours are unrelated."""
     packed = np.vstack([design.packed, np.packbits(z)])
     order = np.argsort(packed.view(f"V{packed.shape[1]}").ravel(), kind="stable")
+    if (repeat := design.lone_repeat(z)) is not None:
+        order = order[order != repeat]
     return Matrix(packed[stream(0, Purpose.LEVEL_CHANCES, 2).permutation(order)], design.size)
 
 

@@ -82,9 +82,13 @@ def _redrawn(design: Design, switches: Bools, request: Request, rng: np.random.G
 
 def _chances(design: Design, z: Bools) -> Floats:
     """Each unit's probability of treatment. A matrix counts the observed assignment as one more of its own."""
-    if isinstance(design, Matrix):
-        return (design.probabilities() * len(design.packed) + z) / (len(design.packed) + 1)
-    return design.probabilities()
+    if not isinstance(design, Matrix):
+        return design.probabilities()
+    count = len(design.packed)
+    treated = design.probabilities() * count + z
+    if (repeat := design.lone_repeat(z)) is None:
+        return treated / (count + 1)
+    return (treated - design.assignments(np.array([repeat]))[0]) / count
 
 
 def _adjusted(request: Request, allowed: Bools) -> tuple[Sequence[Outcome], int | None]:
