@@ -17,7 +17,7 @@ from graphstore.errors import Damage, require_whole
 from graphstore.ledger import Ledger
 from graphstore.network import StoredNetwork
 from graphstore.pieces import Pieces, named
-from graphstore.records import RESULT_FIELDS, Attempt, Job, PlanGraph, Run, StudyContent, Version, unpack
+from graphstore.records import ALSO_USES, RESULT_FIELDS, Attempt, Job, PlanGraph, Run, StudyContent, Version, unpack
 
 
 class Reader:
@@ -170,7 +170,7 @@ class Reader:
         return next((rows[0]["created"] for rows in found.values()), "")
 
     def runs_lost_with(self, study: str, version: str) -> list[str]:
-        """The runs that removing a version would take with it. Raises if it is current, or if a job needs it."""
+        """The runs that removing a version would take with it. Raises if it is current, or is needed."""
         key, what = version_key(study, version), f"Version {version} of the study {study!r}"
         if self._current(study) == key:
             raise InputError(f"{what} is the current one. Only an older version can be removed.")
@@ -180,7 +180,19 @@ class Reader:
                 raise InputError(
                     f"{what} is part of the history of the job {job.name!r}, so it stays for as long as the job does."
                 )
+        if users := self.runs_using(study, version):
+            raise InputError(f"{what} is part of the run {users[0].id}, which could not be reproduced without it.")
         return list(runs)
+
+    def runs_using(self, study: str, version: str | None = None) -> list[Run]:
+        """The runs that are stored elsewhere, and that also tested this study or this version of it."""
+
+        def meant(name: str, id: str) -> bool:
+            return name == study and version in (None, id)
+
+        runs = runs_of(self._ledger.items("run").sound.values())
+        elsewhere = (run for run in runs if not meant(run.study, run.version))
+        return [run for run in elsewhere if any(meant(*other) for other in run.settings.get(ALSO_USES, ()))]
 
     def _current(self, study: str) -> str:
         """The key of its current version."""

@@ -89,6 +89,10 @@ class PlanGraph:
         return members.sort_values(list(MEMBER_COLUMNS), ignore_index=True)
 
 
+ALSO_USES = "also_uses"
+"""In a run's settings: the study and id of each version that it tested beside its own."""
+
+
 @dataclass(frozen=True)
 class Run:
     id: str

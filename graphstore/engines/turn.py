@@ -81,18 +81,20 @@ class Turn:
             self._wait = None
             return
         holder = next((found[id] for id in re.findall(r"[\w.-]+-\d+", blocked[0]["status"]) if id in found), None)
-        if holder and holder["writer"]:
-            theirs = [row for row in found.values() if row["writer"] == holder["writer"]]
-            if (silence := min(row["age"] for row in theirs)) >= STALL:
-                sign.run(_TERMINATE, ids=[row["id"] for row in theirs]).consume()
-                if not holder["status"].startswith("Terminated"):
-                    notify(f"The writer {_named(holder)} has stalled for {silence:.0f} s, and loses its turn.")
         self._wait = self._wait or Wait(self._address)
         try:
             self._wait.held_by(_named(holder))
         except BusyError as error:
             self._gave_up = error
             sign.run(_TERMINATE, ids=[row["id"] for row in blocked]).consume()
+            return
+        # Last, since the server may refuse it, and the wait must end all the same.
+        if holder and holder["writer"]:
+            theirs = [row for row in found.values() if row["writer"] == holder["writer"]]
+            if (silence := min(row["age"] for row in theirs)) >= STALL:
+                sign.run(_TERMINATE, ids=[row["id"] for row in theirs]).consume()
+                if not holder["status"].startswith("Terminated"):
+                    notify(f"The writer {_named(holder)} has stalled for {silence:.0f} s, and loses its turn.")
 
 
 def _named(holder: dict[str, Any] | None) -> str:

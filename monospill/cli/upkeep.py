@@ -95,7 +95,7 @@ def remove(
     """Remove a study with all its versions, runs and jobs, or one old version. Asks first."""
     from graphstore.reader import Reader
     from monospill import Repository
-    from monospill.inputs.wording import counted
+    from monospill.inputs.wording import counted, warn
     from monospill.progress import progress
 
     def described(reader: Reader) -> str:
@@ -104,6 +104,8 @@ def remove(
             id = reader.version_id(study, version)
             return f"version {id} of {study!r}, with {counted(len(reader.runs_lost_with(study, id)), 'run')}"
         versions, runs, jobs = (counted(len(reader.names(kind, "", study)), kind) for kind in ("version", "run", "job"))
+        for run in reader.runs_using(study):
+            warn(f"The run {run.id} of {run.study!r} also tested {study!r}, and cannot be reproduced without it.")
         return f"{study!r}, with {versions}, {runs} and {jobs}"
 
     with Repository(store) as repository:

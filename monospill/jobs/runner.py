@@ -140,7 +140,7 @@ class Runner:
         if job.report:
             writable_folder(job.report)
         plan = Plan.from_dict(store.read(lambda reader: reader.plan_document(job)))
-        record = make_run(data, Options.from_dict(job.settings), plan, self.workers)
+        record = make_run(data, Options.from_dict(job.settings), plan, self.workers, job.file)
         record = with_look(record, state.looks_taken + 1, job.looks)
         return _Look(file, hashed, NewRun.of(data, hashed.version, record, job), record)
 

@@ -18,6 +18,8 @@ from graphstore.durable import sync
 from graphstore.errors import SEE_VERIFY, UnreadableError
 from graphstore.network import StoredNetwork
 from graphstore.reader import Reader
+from graphstore.records import ALSO_USES
+from monospill.inputs.wording import warn
 from monospill.repository.archive import FORMAT, FORMAT_VERSION, MANIFEST, Export, checksum, manifest_checksum
 
 RUNS_PER_READ = 50
@@ -43,6 +45,8 @@ def export_studies(store: Store, folder: Path, names: Sequence[str] | None) -> l
                 if study.write():
                     studies[study.folder.name] = name
                 damage += [item for item in study.damage if item not in damage]
+                for other in sorted(study.others - set(names or known)):
+                    warn(f"A run of {name!r} also tested {other!r}, and is reproduced only in a store with that study.")
             if studies:
                 _finish(draft, studies, damage)
                 _publish(draft, folder)
@@ -92,6 +96,8 @@ class _StudyWriter:
     def __init__(self, store: Store, name: str, folder: Path) -> None:
         self.folder = folder
         self.damage: list[Damage] = []
+        self.others: set[str] = set()
+        """The studies that its runs also tested."""
         self._store = store
         self._name = name
         self._plans: dict[int, tuple[str, str]] = {}
@@ -101,6 +107,7 @@ class _StudyWriter:
         """Says whether there was anything sound to write."""
         found = self._store.inventory(self._name)
         self.damage += found.damage
+        self.others = {study for run in found.runs for study, _ in run.settings.get(ALSO_USES, ())}
         runs = []
         for start in range(0, len(found.runs), RUNS_PER_READ):
             runs += self._store.read(partial(self._runs, found.runs[start : start + RUNS_PER_READ]))

@@ -12,7 +12,7 @@ import pandas as pd
 from analysis.errors import InputError, MonospillError
 from graphstore import Job, PlanGraph, Run, Writer
 from graphstore.reader import Reader
-from graphstore.records import timestamp
+from graphstore.records import ALSO_USES, timestamp
 from monospill.inference.modules import modules_of
 from monospill.inference.options import Options
 from monospill.inference.plan import Plan
@@ -34,6 +34,9 @@ class NewRun:
         if result.study != data.name:
             raise InputError(f"This result is of the study {result.study!r}, not {data.name!r}.")
         settings = result.options.to_dict() | {"seed": result.options.seed}
+        # A run of several analyses needs their versions too, which may be those of other studies.
+        if others := {(m.study, m.version) for m in getattr(result, "members", ())} - {(data.name, version)}:
+            settings[ALSO_USES] = sorted(map(list, others))
         run = Run(secrets.token_hex(6), data.name, version, timestamp(), settings, result.version, summary_rows(result))
         run = replace(run, look=result.look, looks=result.looks)
         if job is not None:

@@ -144,7 +144,11 @@ def test_edited_properties(neo4j_store, neo4j_server, sample, tmp_path):
                 continue
             row = rng.choice(rows)
             old = row["v"]
-            near = not old if isinstance(old, bool) else old + {str: "1", bytes: b"1"}.get(type(old), 1)
+            near = (
+                not old
+                if isinstance(old, bool)
+                else old + {str: "1", bytes: b"1"}.get(type(old), 1000 if name == "key" else 1)
+            )
             new = rng.choice([near, near, None, "text" if isinstance(old, int | float) else 7])
             neo4j_server.run(f"MATCH {pattern} WHERE elementId(x) = $id SET x.{name} = $new", id=row["id"], new=new)
             outcomes.append(assert_found_and_repaired(repository, sample, tmp_path, expected, (pattern, name, new)))

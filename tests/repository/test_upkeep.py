@@ -104,3 +104,13 @@ def test_a_run_can_be_stored_on_a_version_that_is_not_current(embedded, tmp_path
     run = embedded._catalogue.save(varied._data, result, current=False)
     assert embedded.versions("town")["current"].tolist() == [True, False]
     assert embedded.reproduce(run).p_value == result.p_value
+
+
+def test_a_version_that_another_studys_run_needs_stays(embedded, command_line, tmp_path):
+    studies = [embedded.load(write_town(tmp_path / name, name, size=60, seed=len(name))) for name in ("a", "bb")]
+    run = embedded.pool(studies, draws=99).run
+    embedded.load(write_town(tmp_path / "bb", "bb", size=60, seed=2, wave=1))
+    with pytest.raises(InputError, match=f"part of the run {run}"):
+        embedded.remove("bb", embedded.versions("bb")["version"][0])
+    assert f"The run {run} of 'a' also tested 'bb'" in command_line("remove", "bb", "--store", embedded.address)[2]
+    assert "also tested 'bb'" in command_line("export", tmp_path / "a1", "--study", "a", "--store", embedded.address)[2]
