@@ -139,7 +139,7 @@ def write_shapes(folder: Path, size: int) -> dict[str, tuple[str, str]]:
         "Matrix Market": 'file = "m.mtx"',
         "SQLite": 'database = "sqlite:///a.db"\nquery = "SELECT * FROM links"',
     }
-    compound = f'{plain}\nid = ["village", "number"]\njoin = {{ file = "more.csv", on = "id", suffix = "2" }}'
+    compound = f'{plain}\nid = ["village", "number"]\njoin = [{{ file = "more.csv", on = "id", suffix = "2" }}]'
     shapes = {name: (plain, keys) for name, keys in networks.items()}
     return shapes | {"Ids within a village, and a join": (compound, 'file = "local.csv"\nwithin = "village"')}
 

@@ -110,6 +110,8 @@ def table_ends(
         key and _column(table, key, role) for role, key in (("distance", keys.distance), ("weight", keys.weight))
     )
     groups = [table.column(name, "[network] within") for name in within]
+    for column in groups:
+        column.refuse(mask(column.cells.is_null()), "must give the group of every link, as [network] within names it.")
     taken = [distance, weight, *groups, *(table.column(name, "[network] where") for name in keys.where)]
     free = [column for column in table if column.place not in {other.place for other in taken if other}]
     if (

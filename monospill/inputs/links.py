@@ -44,7 +44,7 @@ def linked_network(ends: Ends, keys: LinkKeys, naming: Naming, radius: float | N
     misreads.check_group_columns(ends, keys, naming)
     links = _located(ends, keys, naming, radius)
     real = (links.source >= 0) & (links.target >= 0) & (links.source != links.target)
-    if directed is None and ends.listing is not None and ends.listing.both_ways:
+    if directed is None and keys.source is None and ends.listing is not None and ends.listing.both_ways:
         _require_symmetric(links, real, naming.ids)
     network = clean_network(links, naming.ids, bool(directed))
     misreads.warn_of_all_pairs(ends, links.row[real], links.source[real], network)
@@ -94,6 +94,13 @@ def _question_unknown(ends: Ends, found: list[Ints], keys: LinkKeys, naming: Nam
     """Refuse ids that are no unit's, unless they are to be dropped and nothing suggests that the rest are wrong too."""
     ids, columns = naming.names, [ends.source, *ends.targets]
     scope = " of their group" if naming.is_local else ""
+    misreads.require_one_source(ends, found[0] == UNKNOWN, naming)
+    if naming.is_local and ends.groups is not None and naming.groups is not None:
+        strange = pc.unique(ends.groups.filter(pc.invert(pc.is_in(ends.groups, naming.groups)))).drop_null()
+        if len(strange) and (pair := lookalike(strange, pc.unique(naming.groups))):
+            raise InputError(
+                f"{ends.origin.name} has the group {pair[0]!r} for the units' {pair[1]!r}. Spell them alike."
+            )
     doubt = misreads.numbering_doubt(ends, keys, naming) if keys.numbered_from is None else None
     # Targets first, since they are where outsiders usually stand.
     for column, end in [*zip(columns[1:], found[1:], strict=True), (columns[0], found[0])]:

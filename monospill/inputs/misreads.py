@@ -1,6 +1,7 @@
 """Signs that a list of links means something other than it would be taken for."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from analysis.arrays import Bools, Ints
 from analysis.errors import InputError
 from analysis.exposure.network import Network
-from monospill.inputs.ends import Ends, LinkKeys
+from monospill.inputs.ends import Ends, LinkKeys, split_cells
 from monospill.inputs.flags import NEITHER, flag_codes
 from monospill.inputs.ids import id_text, locate
 from monospill.inputs.naming import Naming
@@ -103,6 +104,13 @@ def _ids_or_none(column: Column) -> pa.Array | None:
         return id_text(column)
     except InputError:
         return None
+
+
+def require_one_source(ends: Ends, unknown: Bools, naming: Naming) -> None:
+    """Refuse a list whose two columns have changed places, so that the cells of several ids are its sources."""
+    turned = replace(ends, source=ends.targets[0], targets=[ends.source])
+    if unknown.any() and split_cells(turned, naming.names) is not turned:
+        ends.source.refuse(unknown, "holds several ids, so it is no source. Name it as [network] target.")
 
 
 def require_own_groups(ends: Ends, naming: Naming) -> None:

@@ -148,9 +148,10 @@ def _require_prior(table: Table, keys: RosterKeys, joins: list[tuple[Keys, JoinK
 
 
 def _joins(given: Any, in_python: bool) -> list[tuple[Keys, JoinKeys]]:
-    sections = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    is_list = isinstance(given, list | tuple)
+    sections = [] if given is None else list(given) if is_list else [given]
     for section in sections:
-        if not isinstance(section, Mapping):
+        if not isinstance(section, Mapping) or not (is_list or in_python):
             form = '{"table": frame, "on": ["village"]}' if in_python else f"a section headed {SECTION}"
             raise InputError(f"[units] join must be {form}, or several of them.")
         require_known(SECTION, section, [*JoinKeys.model_fields, *(["table"] if in_python else []), *FILE_KEYS])

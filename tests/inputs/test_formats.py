@@ -97,7 +97,9 @@ def test_polygons_from_a_joined_and_zipped_shapefile(tmp_path):
     (tmp_path / "map").mkdir()
     writers.write_shapes(frame()[["id"]][::-1], tmp_path / "map" / "areas.shp", squares()[::-1])
     shutil.make_archive(tmp_path / "areas", "zip", tmp_path / "map")
-    study = read(tmp_path, units={"join": {"file": "areas.zip", "on": "id"}}, network=NO_FILE | {"contiguity": "rook"})
+    study = read(
+        tmp_path, units={"join": [{"file": "areas.zip", "on": "id"}]}, network=NO_FILE | {"contiguity": "rook"}
+    )
     assert links_of(study) == ROW
 
 

@@ -58,6 +58,7 @@ def twelve(tmp_path, links, ids=range(1, 13), units=None, **keys):
         (lines(np.eye(12, k=1, dtype=int)), range(1, 13), {"numbered_from": 1}, "would be ignored"),
         (lines(np.abs(np.subtract.outer(range(12), range(12)))), range(1, 13), {}, "If they are distances, set"),
         (lines(np.eye(12, k=1, dtype=int)).replace("1", "NA", 1), range(1, 13), {}, "missing entries.*row 1, column 2"),
+        ("friends,id\n2 3,1\n4,2\n", range(1, 13), DROP, "holds several ids, so it is no source"),
         (gal_text({a: [b] for a, b in RING}), range(1, 13), {}, "not symmetric"),
     ],
 )
@@ -135,6 +136,8 @@ def test_an_id_of_another_village_is_unknown(tmp_path):
     ids, keys = [1, 2, 3, 4, 1, 2, 3, 5, 1, 2, 3, 4], {"units": {"id": ["village", "id"]}, "within": "village"}
     with refused(r"line 3 \('5'\).*of their group"):
         twelve(tmp_path, "village a b\n2 1 5\n1 1 5\n", ids, **keys)
+    with refused("the group '02' for the units' '2'"):
+        twelve(tmp_path, "village a b\n02 1 5\n1 1 2\n", ids, **keys, **DROP)
     with warned("1 link with an unknown unit"):
         assert links_of(twelve(tmp_path, "village a b\n2 1 5\n1 1 5\n", ids, **keys, **DROP)) == {("2/1", "2/5")}
 
@@ -227,3 +230,9 @@ def test_a_comma_too_many_is_not_taken_for_rs_row_names(tmp_path):
     with warned("R's write.table"):
         study = read(tmp_path, frame().to_csv(sep="\t", index_label=False))
     assert links_of(study) == CLEAN["links"]
+
+
+@pytest.mark.parametrize(("header", "keys"), [("", {}), ("0 12 plots id\n", {"header_row": 1}), ("12\n", {})])
+def test_a_gwt_file_may_be_named_as_a_list_of_links(tmp_path, header, keys):
+    (tmp_path / "w.gwt").write_text(lines(((*pair, 0.5) for pair in RING), header))
+    assert len(links_of(twelve(tmp_path, "", file="w.gwt", source=1, target=2, **keys))) == 12

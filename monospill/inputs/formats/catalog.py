@@ -76,7 +76,7 @@ FORMATS = (
     Format("GraphML", graphs.read_graphml, ("object",), _starts(rb".{0,2000}<(\w+:)?graphml"), (".graphml",)),
     Format("GML", graphs.read_gml, ("encoding",), _starts(rb"(.*\n)?\s*graph\s*\["), (".gml",)),
     Format("GAL", neighbours.read_gal, ("encoding",), neighbours.is_gal, (".gal",), is_text=True),
-    Format("GWT", neighbours.read_gwt, ("encoding",), neighbours.is_gwt, (".gwt", ".kwt"), is_text=True),
+    Format("GWT", neighbours.read_gwt, ("encoding", "header_row"), neighbours.is_gwt, (".gwt", ".kwt"), is_text=True),
     Format("adjacency list", neighbours.read_adjacency, _LINE_KEYS, suffixes=(".adjlist",), is_text=True),
 )
 _UNREAD: tuple[tuple[Sign, str], ...] = (

@@ -90,9 +90,13 @@ def read_gal(request: Request) -> Table:
 
 
 def read_gwt(request: Request) -> Table:
-    name, lines = request.name, _words(_text(request))
-    size, id_column = _header(lines, name, "GWT")
-    rows = list(lines)
+    name, rows = request.name, list(_words(_text(request)))
+    size, id_column = 2 * len(rows), None
+    if request.keys.header_row not in (None, 1):
+        raise InputError(f"{name} is a GWT file, whose header is its first line. Remove the key 'header_row'.")
+    if not rows or len(rows[0][1]) != 3 or request.keys.header_row:
+        size, id_column = _header(iter(rows), name, "GWT")
+        del rows[0]
     if odd := next((number for number, words in rows if len(words) != 3), None):
         raise InputError(f"{name}, line {odd}: each line of a GWT file has two ids and a value. It is cut or damaged.")
     columns = [pa.array([words[place] for _, words in rows], pa.string()) for place in range(3)]

@@ -40,6 +40,7 @@ def _unpacked(data: bytes, name: str) -> pa.Table:
     texts = [column.path for column in about.schema if column.physical_type == "BYTE_ARRAY"]
     table = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=texts).read()
     require_unpackable(sum(_text_length(chunk) for column in table.columns for chunk in column.chunks), name)
+    table.validate(full=True)
     return table
 
 
