@@ -19,18 +19,18 @@ def sheets(data: bytes, most_bytes: int) -> dict[str, list[list[Any]]]:
     return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
 
 
-def spss(data: bytes, encoding: str | None, most_bytes: int) -> tuple[int, dict[str, Any], dict[str, Any]]:
+def spss(path: str, encoding: str | None, most_bytes: int) -> tuple[int, dict[str, Any], dict[str, Any]]:
     """The size of the table, and unless that is too large, its columns and their value labels."""
     import pyreadstat
 
     options: dict[str, Any] = {"encoding": encoding, "output_format": "dict", "disable_datetime_conversion": True}
-    _, about = pyreadstat.read_sav(io.BytesIO(data), metadataonly=True, **options)
+    _, about = pyreadstat.read_sav(path, metadataonly=True, **options)
     width = max(sum(max(size, 8) for size in about.variable_storage_width.values()), 8)
     if width * (about.number_rows or 0) > most_bytes:
         return width * (about.number_rows or 0), {}, {}
     # A file need not say how many rows it has.
     limit = 0 if about.number_rows else most_bytes // width + 1
-    columns, about = pyreadstat.read_sav(io.BytesIO(data), row_limit=limit, **options)
+    columns, about = pyreadstat.read_sav(path, row_limit=limit, **options)
     return width * (about.number_rows or 0), dict(columns), about.variable_value_labels
 
 

@@ -1,8 +1,10 @@
 """Stata and SPSS files. Codes are read as they are stored, and each column's role decides whether its labels matter."""
 
 import io
+import tempfile
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
@@ -29,7 +31,10 @@ def read_stata(request: Request) -> Table:
 
 def read_spss(request: Request) -> Table:
     """Values that the file declares as missing are blanks."""
-    size, columns, labels = isolated("spss", request.file.read(), request.keys.encoding, MAX_UNPACKED)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "table.sav"
+        path.write_bytes(request.file.read())
+        size, columns, labels = isolated("spss", str(path), request.keys.encoding, MAX_UNPACKED)
     require_unpackable(size, request.name)
     names = list(columns)
     table = Table(counted_from_one(request.name, "case"), names, [plain_cells(columns[name]) for name in names])
