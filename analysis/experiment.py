@@ -70,11 +70,6 @@ class Experiment:
         own = None if self.among == "all" else self.among == "treated"
         return self.exposure.by_cluster(self.design.together, self.design.representative, own)
 
-    @property
-    def untreated(self) -> Exposure:
-        """`focal_exposure`, whatever the focal units' own treatment."""
-        return self.focal_exposure
-
     @cached_property
     def own_weight(self) -> Floats:
         """What each unit's own treatment, or its own cluster's, adds to its exposure, if that is a sum."""

@@ -10,7 +10,7 @@ from scipy.special import gammaln
 from analysis.arrays import Bools, Floats, Ints, Sparse, indicator, renumber
 from analysis.designs.bernoulli import Bernoulli
 from analysis.designs.complete import Complete
-from analysis.designs.product import Product, Table
+from analysis.designs.product import ListedStates, Product
 
 
 class Factors:
@@ -70,10 +70,10 @@ class Factors:
 
 
 @lru_cache(maxsize=64)
-def subsets(size: int, chosen: int) -> Table:
+def subsets(size: int, chosen: int) -> ListedStates:
     """Every choice of `chosen` out of `size`, all equally likely."""
     count = math.comb(size, chosen)
     members = np.fromiter(itertools.combinations(range(size), chosen), dtype=(np.int32, (chosen,)), count=count)
     states = np.zeros((count, size), dtype=bool)
     np.put_along_axis(states, members, True, axis=1)
-    return Table(states, np.full(count, 1 / count))
+    return ListedStates(states, np.full(count, 1 / count))

@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 from analysis.arrays import Bools, Floats, Ints, batches
 from analysis.designs.factors import subsets
-from analysis.designs.product import Product, Table, require_listable
+from analysis.designs.product import ListedStates, Product, require_listable
 from analysis.designs.two_stage import TwoStage
 
 
@@ -70,11 +70,11 @@ def _log2_second_stages(design: TwoStage) -> Floats:
     return (gammaln(size + 1) - gammaln(quota + 1) - gammaln(size - quota + 1)) / math.log(2)
 
 
-def _second_stage(design: TwoStage, cluster: int, arm: int) -> Table:
+def _second_stage(design: TwoStage, cluster: int, arm: int) -> ListedStates:
     size, quota, share = int(design.cluster_size[cluster]), int(design.quota[cluster, arm]), design.shares[arm]
     if design.second_stage == "coins" and 0 < share < 1:
         states, chances = zip(*Product(np.full(size, share)).listed(), strict=True)
-        return Table(np.concatenate(states), np.concatenate(chances))
+        return ListedStates(np.concatenate(states), np.concatenate(chances))
     if quota in (0, size):
-        return Table(np.full((1, size), quota > 0), np.ones(1))
+        return ListedStates(np.full((1, size), quota > 0), np.ones(1))
     return subsets(size, quota)

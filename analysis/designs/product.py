@@ -16,7 +16,7 @@ Draws = Iterator[tuple[Bools, Floats | None]]
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ListedStates:
     """A listed distribution."""
 
     states: Bools
@@ -43,7 +43,7 @@ class Product:
     """Independent coins, then tables, then samplers, side by side."""
 
     coins: Floats
-    tables: Sequence[Table] = ()
+    tables: Sequence[ListedStates] = ()
     samplers: Sequence[Sampler] = ()
 
     @property

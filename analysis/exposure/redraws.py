@@ -14,7 +14,7 @@ from analysis.exposure.arms import ArmExposure
 from analysis.exposure.levels import Exposure
 
 
-class Batch(NamedTuple):
+class RedrawBatch(NamedTuple):
     treated: Bools
     """Columns × draws, and then two more rows: one never treated and one always."""
     arms: Ints | None
@@ -46,7 +46,7 @@ class Redraws:
         self._units = design.representative[self._columns]
         column = np.cumsum(mask_of(self._columns, len(design.representative)))[design.together] - 1
         self.column: Ints = np.where(self.random, column, len(self._columns) + self._always)
-        """Each unit's row of `Batch.treated`."""
+        """Each unit's row of `RedrawBatch.treated`."""
         if isinstance(exposure, ArmExposure):
             self.moving: Bools = (exposure.level_chances > 0).sum(axis=1) > 1
             """The exposure's rows whose value can change."""
@@ -57,14 +57,14 @@ class Redraws:
         """How many draws `batches` gives, or `None` if it lists the design. A matrix gives each assignment once."""
         return len(self.design.packed) if isinstance(self.design, Matrix) else draws
 
-    def batches(self, rng: np.random.Generator, draws: int | None, width: int) -> Iterator[Batch]:
+    def batches(self, rng: np.random.Generator, draws: int | None, width: int) -> Iterator[RedrawBatch]:
         """`width` is the most cells that the caller spreads one draw over. It cannot change the draws."""
         count = self.count(draws)
         width = max(width, len(self._units))
         for treated, arms, probability in self._listed(width) if count is None else self._sampled(rng, count, width):
             padded = np.empty((len(self._units) + 2, len(treated)), dtype=bool)
             padded[:-2], padded[-2], padded[-1] = treated.T, False, True
-            yield Batch(padded, arms, probability)
+            yield RedrawBatch(padded, arms, probability)
 
     def _sampled(self, rng: np.random.Generator, draws: int, width: int) -> Iterator[tuple[Bools, Ints | None, None]]:
         design, done = self.design, 0
@@ -97,13 +97,13 @@ class Redraws:
         for states, chances in product.listed(width):
             yield states[:, order], None, chances
 
-    def levels(self, rows: Ints) -> Callable[[Batch], Ints]:
+    def levels(self, rows: Ints) -> Callable[[RedrawBatch], Ints]:
         """A function that gives the levels of the exposure's `rows` under a batch (rows × draws)."""
         exposure = self.exposure
         if isinstance(exposure, ArmExposure):
             arm_levels = exposure.arm_levels
 
-            def of_arms(batch: Batch) -> Ints:
+            def of_arms(batch: RedrawBatch) -> Ints:
                 assert batch.arms is not None
                 return arm_levels[batch.arms.T[rows]]
 
@@ -111,7 +111,7 @@ class Redraws:
         respond = exposure.response(rows, self._always, self.design.together, self._columns)
         thresholds = exposure.thresholds[rows].T[:, :, None]
 
-        def of_treatments(batch: Batch) -> Ints:
+        def of_treatments(batch: RedrawBatch) -> Ints:
             values = respond(batch.treated[:-2].T).T
             level = np.zeros(values.shape, dtype=np.int8)
             for threshold in thresholds:

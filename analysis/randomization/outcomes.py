@@ -75,7 +75,7 @@ def _apply(transform: Callable[[Floats], Any], points: Floats) -> Floats:
     return image
 
 
-class Model(Protocol):
+class CovariateModel(Protocol):
     def fit(self, x: NDArray[Any], y: NDArray[Any], /) -> Any: ...
 
     def predict(self, x: NDArray[Any], /) -> Any: ...
@@ -98,7 +98,7 @@ class Adjustment:
     """Covariates (units × covariates), and the model whose predictions are subtracted from the outcome."""
 
     covariates: Floats
-    model: Model
+    model: CovariateModel
 
     @property
     def needed(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from analysis.errors import InputError
 from analysis.methods.analyze.method import AnalyzeMethod
-from analysis.randomization.outcomes import Model
+from analysis.randomization.outcomes import CovariateModel
 from monospill.api.result import Analysis, data_and_file, public
 from monospill.api.study import Study
 from monospill.inference.keywords import known_keywords
@@ -33,7 +33,7 @@ def analyze(
     top: int | None = None,
     among: Among = "untreated",
     eligible: Iterable[Any] | None = None,
-    adjust: Literal["linear", "none"] | Model | None = None,
+    adjust: Literal["linear", "none"] | CovariateModel | None = None,
     transform: Callable[[Any], Any] | None = None,
     vary: Mapping[str, Sequence[Any]] | None = None,
     workers: int = 1,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from analysis.randomization.outcomes import Model
+from analysis.randomization.outcomes import CovariateModel
 from monospill.api.result import data_of
 from monospill.api.study import Study
 from monospill.inference.keywords import known_keywords
@@ -105,7 +105,7 @@ def power(
     among: Among = "untreated",
     approximate: bool = False,
     eligible: Iterable[Any] | None = None,
-    adjust: Literal["linear", "none"] | Model | None = None,
+    adjust: Literal["linear", "none"] | CovariateModel | None = None,
     partition: str | None = None,
     leiden: Library | None = None,
     objective: Objective | None = None,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
 from analysis.errors import InputError
-from analysis.randomization.outcomes import Model
+from analysis.randomization.outcomes import CovariateModel
 from analysis.randomization.statistics import UserStatistic
 from monospill.api.result import Result, data_and_file, public
 from monospill.api.study import Study
@@ -39,7 +39,7 @@ def monotone_test(
     aggregate: str | None = None,
     approximate: bool = False,
     eligible: Iterable[Any] | None = None,
-    adjust: Literal["linear", "none"] | Model | None = None,
+    adjust: Literal["linear", "none"] | CovariateModel | None = None,
     transform: Callable[[Any], Any] | None = None,
     bounds: float | None = None,
     diminishing: Direction | None = None,

@@ -90,7 +90,7 @@ def unknown_option(name: str, known: Iterable[str], function: str | None = None)
     return InputError(f"There is no option {name!r}.{hint}")
 
 
-class Checked(BaseModel):
+class CheckedOptions(BaseModel):
     """Options whose faults are reported as the user's. `None` stands for an option that was not given."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)

@@ -25,7 +25,7 @@ def modules_of(data: StudyData, plan: Plan, options: Options) -> list[list[list[
 def candidate_modules(data: StudyData) -> pd.DataFrame:
     """One row for each candidate module and each contrast that it can inform, the most informative first."""
     experiment = data.experiment
-    exposure, ids = experiment.untreated, np.array(data.ids, dtype=object)
+    exposure, ids = experiment.focal_exposure, np.array(data.ids, dtype=object)
     units = np.flatnonzero(experiment.presence > 0)
     units = units[np.argsort(exposure.row[units], kind="stable")]
     size = np.bincount(exposure.row[units], minlength=exposure.matrix.shape[0])

@@ -12,7 +12,17 @@ from pydantic import AfterValidator, Field, field_validator
 
 from analysis.errors import InputError
 from analysis.limits import MAX_DRAWS, MAX_PLANS, MAX_TOP
-from monospill.inference.declaring import Checked, Declared, Many, Positive, Scope, Share, Whole, one_of, plain_scalar
+from monospill.inference.declaring import (
+    CheckedOptions,
+    Declared,
+    Many,
+    Positive,
+    Scope,
+    Share,
+    Whole,
+    one_of,
+    plain_scalar,
+)
 
 DEFAULT_DRAWS = 10_000
 
@@ -55,7 +65,7 @@ def _partition(help: str, metavar: str, typed_as: Any = str, fallback: Any = Non
     return Declared(f"Bicliques: {help}{default}", metavar, typed_as, Scope.PARTITION, power=True, fallback=fallback)
 
 
-class Options(Checked):
+class Options(CheckedOptions):
     method: Annotated[
         MethodName | None,
         _shared(

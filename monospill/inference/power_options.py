@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from monospill.inference.declaring import Checked, Declared, Many, Positive, Share, Whole, one_or_many
+from monospill.inference.declaring import CheckedOptions, Declared, Many, Positive, Share, Whole, one_or_many
 from monospill.inference.options import MethodName, RuleName
 
 Numbers = Annotated[tuple[Annotated[float, Field(allow_inf_nan=False)], ...], Many, Field(min_length=1)]
@@ -15,7 +15,7 @@ def _several(help: str, metavar: str) -> Declared:
     return Declared(help, metavar, list[str], commas=True)
 
 
-class PowerOptions(Checked):
+class PowerOptions(CheckedOptions):
     dgp: Annotated[
         tuple[Literal["dgp1", "dgp2", "dgp3", "dgp4"] | Callable[..., Any], ...],
         BeforeValidator(lambda given: [d.lower() if isinstance(d, str) else d for d in one_or_many(given)]),

@@ -11,7 +11,7 @@ from monospill.shell import command_line
 _SHARE = "Hand the data, plan and run to someone else, who reads them with monospill import"
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     purpose: str
     code: str
 
@@ -51,7 +51,7 @@ def _plain(value: Any) -> str:
     return f"the Python code {value['python']}" if isinstance(value, dict) else str(value)
 
 
-def steps(run: ReportedRun) -> list[Step]:
+def steps(run: ReportedRun) -> list[Instruction]:
     """Every way is given the run's own plan: it may have been written by hand, or found within a time limit."""
     result = run.result
     options = result.options.to_dict() | {"seed": result.options.seed}
@@ -64,10 +64,12 @@ def steps(run: ReportedRun) -> list[Step]:
         return _steps_of_several(result, stored=run.version is not None)
     if run.version is None:
         return [
-            Step("Keep the plan with the study's files", 'result.plan.write("plan.json")'),
-            Step("Repeat the test on the same study", _call(function, options, 'monospill.read_plan("plan.json")')),
+            Instruction("Keep the plan with the study's files", 'result.plan.write("plan.json")'),
+            Instruction(
+                "Repeat the test on the same study", _call(function, options, 'monospill.read_plan("plan.json")')
+            ),
         ]
-    share = Step(
+    share = Instruction(
         _SHARE,
         command_line(["monospill", "export", "replication", "--study", result.study]),
     )
@@ -77,24 +79,30 @@ def steps(run: ReportedRun) -> list[Step]:
             f"    study, result = repository.study_of({result.run!r}), repository.result({result.run!r})",
             "    " + _call(function, options, "result.plan"),
         ]
-        return [Step("Repeat the run with your own code, which a store does not keep", "\n".join(lines)), share]
-    found = [Step("Repeat the run from the store, and fail if any number differs", f"monospill reproduce {result.run}")]
+        return [Instruction("Repeat the run with your own code, which a store does not keep", "\n".join(lines)), share]
+    found = [
+        Instruction(
+            "Repeat the run from the store, and fail if any number differs", f"monospill reproduce {result.run}"
+        )
+    ]
     if "eligible" not in options:
         keep = f"import monospill; monospill.Repository().result('{result.run}').plan.write('plan.json')"
         study = ["--", result.study] if result.study.startswith("-") else [result.study]
         test = ["monospill", command, "--version", run.version, "--plan", "plan.json", *_flags(options), *study]
-        found.append(Step("Or write out its plan, and test again", f'python -c "{keep}"\n{command_line(test)}'))
-    return [*found, Step("Write this page again", f"monospill report {result.run}"), share]
+        found.append(Instruction("Or write out its plan, and test again", f'python -c "{keep}"\n{command_line(test)}'))
+    return [*found, Instruction("Write this page again", f"monospill report {result.run}"), share]
 
 
-def _steps_of_several(record: SeveralRecord, stored: bool) -> list[Step]:
+def _steps_of_several(record: SeveralRecord, stored: bool) -> list[Instruction]:
     if not stored:
         return []
     studies = [word for name in dict.fromkeys(member.study for member in record.members) for word in ("--study", name)]
     return [
-        Step("Repeat the run from the store, and fail if any number differs", f"monospill reproduce {record.run}"),
-        Step("Write this page again", f"monospill report {record.run}"),
-        Step(_SHARE, command_line(["monospill", "export", "replication", *studies])),
+        Instruction(
+            "Repeat the run from the store, and fail if any number differs", f"monospill reproduce {record.run}"
+        ),
+        Instruction("Write this page again", f"monospill report {record.run}"),
+        Instruction(_SHARE, command_line(["monospill", "export", "replication", *studies])),
     ]
 
 

@@ -11,7 +11,7 @@ from monospill.reporting.exports import latex_table
 from monospill.reporting.terminal import paragraph, spreadsheet_text, table_text
 from monospill.reporting.text import opening
 from monospill.reporting.verdicts import (
-    Section,
+    VerdictTable,
     average_guide,
     choices_made,
     guide,
@@ -102,13 +102,13 @@ def verdict_csv(record: VerdictRecord) -> str:
     return frame.to_csv(index=False, lineterminator="\n")
 
 
-def row_sections(record: VerdictRecord) -> list[Section]:
+def row_sections(record: VerdictRecord) -> list[VerdictTable]:
     """The trend and the steps of each row of a run that has rows."""
     return [outcome_section(row, record, f"{row.outcome}, {row.label}") for row in rows_in(record)]
 
 
 def verdict_latex(record: VerdictRecord) -> str:
-    def table(section: Section, notes: list[str]) -> str:
+    def table(section: VerdictTable, notes: list[str]) -> str:
         said = [*section.findings, *section.notes, *notes, *record.notes]
         return latex_table(f"Study {title(record)}. {section.title}.", section.table, said)
 

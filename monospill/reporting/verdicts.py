@@ -13,7 +13,7 @@ from monospill.reporting.tables import TextTable
 
 
 @dataclass(frozen=True)
-class Section:
+class VerdictTable:
     """One table with what is said of it. The terminal, LaTeX and the page each lay these out."""
 
     title: str
@@ -82,7 +82,7 @@ def _remedy(result: Judged, record: VerdictRecord) -> str:
     return f"With this many {tried} no p-value could be small enough. More draws, or fewer {tried}, may help."
 
 
-def sections(record: VerdictRecord) -> list[Section]:
+def sections(record: VerdictRecord) -> list[VerdictTable]:
     """What stands first: a section for each outcome."""
     if isinstance(record, VariedRecord):
         return [_varied(record, outcome) for outcome in dict.fromkeys(row.outcome for row in record.results)]
@@ -91,7 +91,7 @@ def sections(record: VerdictRecord) -> list[Section]:
     return [outcome_section(result, record, result.outcome) for result in record.results]
 
 
-def outcome_section(result: OutcomeResult, record: VerdictRecord, name: str) -> Section:
+def outcome_section(result: OutcomeResult, record: VerdictRecord, name: str) -> VerdictTable:
     trend = result.trend
     column: list[Interval] = [trend, *(step.average for step in result.steps)]
     header = ["Part", "Test", "p rises", "p falls", "Effect", f"{percent(1 - record.alpha)} range", "The range is"]
@@ -103,7 +103,7 @@ def outcome_section(result: OutcomeResult, record: VerdictRecord, name: str) -> 
         estimate, interval = show_effect(step.average, column)
         ranged = [interval, "approximate"] if step.average.lower is not None else ["", "left out"]
         rows.append([step_name(step), step.method, *_p_values(step), estimate, *ranged])
-    return Section(f"{name}: {result.verdict}", [result.meaning], (header, rows), _average_notes(result.steps))
+    return VerdictTable(f"{name}: {result.verdict}", [result.meaning], (header, rows), _average_notes(result.steps))
 
 
 def step_name(step: Step) -> str:
@@ -137,7 +137,7 @@ def _row_table(first: str, rows: Sequence[Row], record: VerdictRecord, labels: S
     return header, cells
 
 
-def _varied(record: VariedRecord, outcome: str) -> Section:
+def _varied(record: VariedRecord, outcome: str) -> VerdictTable:
     rows = [row for row in record.results if row.outcome == outcome]
     header, cells = _row_table("Row", rows, record, [row.label for row in rows])
     header[4:4] = ["Holm rises", "Holm falls"]
@@ -156,17 +156,17 @@ def _varied(record: VariedRecord, outcome: str) -> Section:
             cells.append([f"Whichever is right{among}", found.verdict, *_p_values(found), *adjusted, "", ""])
     findings.append(f"Row by row, and adjusted for all the rows, the verdict on {outcome} is {verdicts}.")
     remedies = [f"With {row.label}: {row.meaning}" for row in rows if row.verdict == "cannot tell"]
-    return Section(outcome, findings, (header, cells), remedies)
+    return VerdictTable(outcome, findings, (header, cells), remedies)
 
 
-def _pooled(record: PooledRecord) -> Section:
+def _pooled(record: PooledRecord) -> VerdictTable:
     (pooled,) = record.results
     header, cells = _row_table("Study", pooled.studies, record, pooled_labels(record))
     header[4:4] = ["Trend rises", "Trend falls"]
     for row, line in zip(pooled.studies, cells, strict=True):
         line[4:4] = _p_values(row.trend)
     cells.append(["Pooled", pooled.verdict, *_p_values(pooled), *_p_values(pooled.trend), "", ""])
-    return Section(f"{pooled.outcome}: {pooled.verdict}", [pooled.meaning], (header, cells), [])
+    return VerdictTable(f"{pooled.outcome}: {pooled.verdict}", [pooled.meaning], (header, cells), [])
 
 
 def pooled_labels(record: PooledRecord) -> list[str]:

@@ -21,7 +21,7 @@ from analysis.methods.modules.test import module_test, plan_modules
 from analysis.randomization.request import Findings, Request
 
 
-class _RandomPlanner(RandomPlans):
+class _RandomModulePlanner(RandomPlans):
     def units(self, number: int) -> Units:
         return {"focal": self.focal(number)}
 
@@ -41,8 +41,8 @@ class ModuleMethod(Method):
     def plan(self, procedure: Procedure, seed: int, tools: PlanningTools) -> Planned:
         return Planned({"focal": optimised_plan(procedure.experiment, procedure.contrasts, procedure.split, seed)})
 
-    def random_plans(self, procedure: Procedure, seed: int) -> _RandomPlanner:
-        return _RandomPlanner(procedure.experiment, procedure.contrasts, procedure.split, seed)
+    def random_plans(self, procedure: Procedure, seed: int) -> _RandomModulePlanner:
+        return _RandomModulePlanner(procedure.experiment, procedure.contrasts, procedure.split, seed)
 
     def run(self, procedure: Procedure, request: Request) -> Findings:
         return module_test(procedure.experiment, procedure.units["focal"], request, procedure.number)

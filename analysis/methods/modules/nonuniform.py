@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.arrays import Bools, Floats, Ints
 from analysis.designs import Factors
-from analysis.designs.product import Product, Sampler, Table, require_listable
+from analysis.designs.product import ListedStates, Product, Sampler, require_listable
 from analysis.errors import InputError
 from analysis.experiment import Experiment
 from analysis.limits import MAX_LISTED
@@ -32,7 +32,7 @@ def module_distribution(
     draws: int | None,
     rng_of: Callable[[int], np.random.Generator],
     number: int,
-) -> tuple[Ints, Floats, Table | Sampler | None]:
+) -> tuple[Ints, Floats, ListedStates | Sampler | None]:
     """The positions in `rows` that vary, each one's probability of being high, and their joint distribution.
 
     Nothing here looks at the observed treatments of the `redrawn` factors.
@@ -62,10 +62,10 @@ def module_distribution(
     varies = table.states.any(axis=0) & ~table.states.all(axis=0)
     states = table.states[:, varies]
     marginal = (states.T * table.probability).sum(axis=1)
-    return np.flatnonzero(active)[varies], marginal, Table(states, table.probability) if varies.any() else None
+    return np.flatnonzero(active)[varies], marginal, ListedStates(states, table.probability) if varies.any() else None
 
 
-def _by_listing(design: Product, accept: Accept, width: int) -> Table:
+def _by_listing(design: Product, accept: Accept, width: int) -> ListedStates:
     patterns, masses = [], []
     for proposed, probability in design.listed(width):
         assert probability is not None
@@ -75,13 +75,13 @@ def _by_listing(design: Product, accept: Accept, width: int) -> Table:
             patterns.append(batch.states)
             masses.append(batch.probability)
     table = batch if len(patterns) == 1 else _tabulate(np.concatenate(patterns), np.concatenate(masses))
-    return Table(table.states, table.probability / table.probability.sum())
+    return ListedStates(table.states, table.probability / table.probability.sum())
 
 
-def _tabulate(states: Bools, mass: Floats) -> Table:
+def _tabulate(states: Bools, mass: Floats) -> ListedStates:
     packed = np.ascontiguousarray(np.packbits(states, axis=1))
     _, first, inverse = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
-    return Table(states[first], np.bincount(inverse, mass))
+    return ListedStates(states[first], np.bincount(inverse, mass))
 
 
 def _by_rejection(

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from analysis.arrays import Bools, Floats, Ints, Sparse, distinct, entry_rows, keep_columns, keep_entries, renumber
 from analysis.designs import Factors
 from analysis.designs.counting import between
-from analysis.designs.product import Product, Sampler, Table
+from analysis.designs.product import ListedStates, Product, Sampler
 from analysis.experiment import Experiment
 from analysis.methods.modules.nonuniform import module_distribution
 from analysis.randomization.comparison import Groups
@@ -72,7 +72,7 @@ def reference_set(
         chance[cell >= 0] = coins[cell[cell >= 0]]
         settled |= uniform
 
-    tables: list[tuple[Ints, Table]] = []
+    tables: list[tuple[Ints, ListedStates]] = []
     samplers: list[tuple[Ints, Sampler]] = []
     rest = np.flatnonzero(~settled)
     rest = rest[np.argsort(module[rest], kind="stable")]
@@ -82,7 +82,7 @@ def reference_set(
             experiment, factors, rows[members], active[members], np.unique(entries), z, contrast, draws, rng_of, number
         )
         chance[members[varies]] = marginal
-        if isinstance(piece, Table):
+        if isinstance(piece, ListedStates):
             tables.append((members[varies], piece))
         elif piece is not None:
             samplers.append((members[varies], piece))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.arrays import Floats, Ints, first_seen, indicator, renumber
-from analysis.exposure.redraws import Batch, Redraws
+from analysis.exposure.redraws import RedrawBatch, Redraws
 
 CACHED_CELLS = 65_536
 
@@ -33,7 +33,7 @@ class Cells:
         """Cells × columns, from units × columns."""
         return self._members @ values
 
-    def compared(self, batch: Batch) -> tuple[Ints, Ints]:
+    def compared(self, batch: RedrawBatch) -> tuple[Ints, Ints]:
         """Cells × draws: the observed level less the draw's, and whether the own treatment is the same in both.
 
         The difference is 0 where the own treatment is not the same.

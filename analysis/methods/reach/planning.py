@@ -31,7 +31,7 @@ def reach_plan(experiment: Experiment, wider: NetworkSource, seed: int) -> Bools
     if len(block):
         gains, barred, present = rings(experiment, near, candidate)
         if gains.nnz:
-            search, rng = _Search(gains, barred, present), stream(seed, Purpose.REACH_PLAN)
+            search, rng = _RingSearch(gains, barred, present), stream(seed, Purpose.REACH_PLAN)
             search.anneal(rng)
             return np.append(search.with_company(block, rng), False)[candidate]
     raise InputError(
@@ -53,7 +53,7 @@ def _candidates(design: Design) -> tuple[Ints, Ints]:
     return candidate, block_of
 
 
-class _Search:
+class _RingSearch:
     """Heat-bath annealing of Σ over unbarred cells of their units × their variance in the ring."""
 
     def __init__(self, gains: Sparse, barred: Sparse, present: Floats) -> None:
