@@ -53,6 +53,11 @@ class Matrix(_Supplied):
         _, first, count = np.unique(keys, return_index=True, return_counts=True)
         return int(first[count.argmax()]) if len(first) == len(self.packed) else None
 
+    def twin_of(self, z: Bools) -> int | None:
+        """The number of `z` among these, if it is there once and nothing else is repeated, as in a full list."""
+        repeat = self.lone_repeat(z)
+        return repeat if repeat is not None and np.array_equal(self.packed[repeat], np.packbits(z)) else None
+
     @cached_property
     def _marginal(self) -> Floats:
         total, start = np.zeros(self.size), 0

@@ -189,7 +189,7 @@ class Method(ABC):
         """Sentences for a paper's methods section."""
         return [f"We used the {self.title}."]
 
-    def describe_p_value(self, draws: int | str) -> str:
+    def describe_p_value(self, procedure: Procedure, draws: int | str) -> str:
         extreme = "a statistic at least as large as the observed one"
         if isinstance(draws, str):
             return f"Every possible redraw was listed, and p was the probability of {extreme}."

@@ -74,4 +74,11 @@ def _against_draws(design: Matrix, z: Bools) -> str | None:
         return f"Every draw of the design's matrix treats {totals[0]:,} units, and the treatment has {z.sum():,}"
     if alone := int((design.probabilities() == ~z).sum()):
         return f"No draw of the design's matrix gives {counted(alone, 'unit')} the treatment that was observed"
+    # A true sample of N draws does this with a chance of at most 2 / (N + 1).
+    if design.twin_of(z) is not None:
+        return (
+            "The design's matrix has the observed assignment and repeats no draw, so it looks like no sample of "
+            "reruns. If you added the observed one, take it out. If the matrix lists every possible assignment, they "
+            "must be equally likely, and a design that is stated by its kind is safer"
+        )
     return None

@@ -36,7 +36,7 @@ def methods_paragraph(run: ReportedRun) -> str:
     sentences += [*procedure.method.describe(procedure), *outcome_sentences(run)]
     if hypothesis.span:
         sentences += _statistics(run)
-    sentences.append(procedure.method.describe_p_value(result.draws))
+    sentences.append(procedure.method.describe_p_value(procedure, result.draws))
     if hypothesis.span == 1:
         sentences += _combination(run)
     sentences += [*joining, *_bounds(run), *_multiplicity(run), *_validity(run)]

@@ -84,7 +84,7 @@ class BicliqueMethod(Method):
             f"{compared}, in its own part of the network{given}.",
         ]
 
-    def describe_p_value(self, draws: int | str) -> str:
+    def describe_p_value(self, procedure: Procedure, draws: int | str) -> str:
         share = "of the observed assignment's biclique with a statistic at least as large as the observed one"
         ties = "Ties were counted, which corrects the strict inequality in the paper's algorithm"
         if isinstance(draws, str):

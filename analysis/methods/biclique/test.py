@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.arrays import Bools, Ints, batches, entry_rows, mask_of, renumber
+from analysis.designs import Matrix
 from analysis.experiment import Experiment
 from analysis.limits import MAX_BICLIQUE_DRAWS, require_at_most
 from analysis.methods.biclique.assignments import Pool, assignments_for, pooled
@@ -12,6 +13,7 @@ from analysis.methods.biclique.decomposition import decompose
 from analysis.methods.biclique.graph import NullExposureGraph, UnitRows, promising_units, unpack
 from analysis.randomization.comparison import Groups
 from analysis.randomization.request import ContrastFinding, Findings, Request, compare
+from analysis.randomization.tally import ShiftCurve
 from analysis.streams import Purpose, stream
 
 
@@ -26,6 +28,32 @@ def biclique_test(experiment: Experiment, part: Ints | None, request: Request) -
     """`part` gives each unit's contrast, or -1 for none. Without it each contrast has the whole network."""
     experiment.require_one_state("biclique")
     require_at_most(request.draws or 0, MAX_BICLIQUE_DRAWS, "draws for the biclique test", "Use fewer draws.")
+    design = experiment.design
+    found = _test_contrasts(experiment, part, request)
+    if not isinstance(design, Matrix) or (twin := design.twin_of(request.z)) is None or len(design.packed) == 1:
+        return found
+    # If the matrix lists every assignment, the pool's one repeat shows which was observed, and the list alone is the
+    # right pool. If it is a sample, the repeat counts. Nothing tells the two apart, so the larger p-value is taken.
+    others = Matrix(np.delete(design.packed, twin, axis=0), design.size)
+    as_list = _test_contrasts(replace(experiment, design=others), part, replace(request, advance=lambda share: None))
+    return Findings(list(map(_weaker, found.contrasts, as_list.contrasts)))
+
+
+def _weaker(first: ContrastFinding, second: ContrastFinding) -> ContrastFinding:
+    """The first finding, with the larger of the two p-values for each question and at each shift."""
+    answers = {}
+    for question, one in first.answers.items():
+        other, curve = second.answers[question], None
+        if one.curve and other.curve:
+            breaks = np.union1d(one.curve.breaks, other.curve.breaks)
+            shifts = np.append(-np.inf, breaks)
+            curve = ShiftCurve(breaks, np.maximum(one.curve.at(shifts), other.curve.at(shifts)))
+        p_value, smallest = max(one.p_value, other.p_value), max(one.smallest_p, other.smallest_p)
+        answers[question] = replace(one, p_value=p_value, smallest_p=smallest, curve=curve)
+    return replace(first, answers=answers, eligible=max(first.eligible, second.eligible))
+
+
+def _test_contrasts(experiment: Experiment, part: Ints | None, request: Request) -> Findings:
     if not experiment.design.conditional:
         experiment = pooled(experiment, request.z, request.draws, stream(request.seed, Purpose.DRAWS))
     findings = []

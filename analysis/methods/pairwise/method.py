@@ -53,7 +53,7 @@ class PairwiseMethod(Method):
             "assignment than in the redraw, less that of the units one level lower, and 0 if either group was empty.",
         ]
 
-    def describe_p_value(self, draws: int | str) -> str:
+    def describe_p_value(self, procedure: Procedure, draws: int | str) -> str:
         lost = "a difference that was 0 or on the side of the null"
         if isinstance(draws, str):
             return f"Every possible assignment was listed, and p was twice the probability of {lost}, capped at 1."

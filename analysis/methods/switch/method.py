@@ -127,6 +127,17 @@ class SwitchMethod(Method):
     def joint_answer(self, findings: Findings, question: Question) -> Answer:
         return findings.joint.get(question) or findings.joint[joint_question(question)]
 
+    def describe_p_value(self, procedure: Procedure, draws: int | str) -> str:
+        if procedure.rule != SLOPE:
+            return super().describe_p_value(procedure, draws)
+        extreme = "a statistic at least as large as the observed one"
+        if isinstance(draws, str):
+            return f"Every redraw was listed, and the slope's p was the probability in its group of {extreme}."
+        return (
+            f"The slope's p was (1 + the number with {extreme}) / (1 + their number), over those of up to {draws:,} "
+            "redraws that were in the observed assignment's group."
+        )
+
     def describe(self, procedure: Procedure) -> list[str]:
         opening = (
             f"We used monospill's switch test, a conditional randomization test that builds on {PAPER} but is not part "

@@ -23,6 +23,7 @@ class SlopeFindings(Findings):
     moving: list[int] = field(default_factory=list)
     """For each outcome, the focal units that have it and whose level can change."""
     still: list[int] = field(default_factory=list)
+    """For each outcome, the still units that a covariate model is fitted on, or the too few that there are."""
 
 
 def slope_test(
@@ -52,10 +53,13 @@ def slope_test(
         return by_row(centred.values), experiment.top * (size + by_row(centred.noise).sum())
 
     seen = [~np.isnan(outcome.values) for outcome in request.outcomes]
-    counts = [[int((units & known).sum()) for known in seen] for units in (moving, still)]
-    questions = [q for q in request.questions if counts[0][q.outcome]]
+    with_outcome = [int((moving & known).sum()) for known in seen]
+    fitted_on = [_fitted_on(still & known, z, request.adjustment) for known in seen]
+    questions = [q for q in request.questions if with_outcome[q.outcome]]
     answers = unanswered(request.questions)
-    findings = SlopeFindings([], answers, counts[0][0], counts[1][0] if request.adjustment else None, *counts)
+    findings = SlopeFindings(
+        [], answers, with_outcome[0], fitted_on[0] if request.adjustment else None, with_outcome, fitted_on
+    )
     if not questions:
         request.advance(1)
         return findings
@@ -101,6 +105,12 @@ def slope_test(
             curve = shift_curve(direction * lead - tolerance[i], fall, np.concatenate(masses))
             answers[question] = replace(answers[question], curve=curve)
     return findings
+
+
+def _fitted_on(known: Bools, z: Bools, adjustment: Adjustment | None) -> int:
+    """Each own treatment has a model of its own, and needs enough units for it."""
+    counts = [int((known & state).sum()) for state in (~z, z)]
+    return sum(count for count in counts if not adjustment or count >= adjustment.needed) or max(counts)
 
 
 def centre(outcome: Outcome, still: Bools, z: Bools, adjustment: Adjustment | None) -> Outcome:
