@@ -90,7 +90,8 @@ class Writer(Reader):
         self._connect("HAS_RUN", version_key(run.study, run.version), run.id)
         self._connect("USED_PLAN", run.id, used)
         for number, result in enumerate(run.results):
-            values = {name: result[name] for name in RESULT_FIELDS} | {"key": f"{run.id}:{number}", "number": number}
+            values: dict[str, Any] = {"key": f"{run.id}:{number}", "number": number}
+            values |= {name: result[name] for name in RESULT_FIELDS}
             values["p_value"] = None if values["p_value"] is None else float(values["p_value"])
             self._statements.append(queries.put("MsResult", values, create=True))
             self._connect("HAS_RESULT", run.id, values["key"])
