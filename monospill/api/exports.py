@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, cast
 import pandas as pd
 
 from analysis.errors import InputError
-from monospill.api.study import Study
+from monospill.api.study import Study, read_study
 from monospill.inference.records import RunRecord, TestRecord
 from monospill.inference.several import SeveralRecord
 from monospill.inference.verdicts import VerdictRecord
@@ -63,13 +63,15 @@ class Exports(RunRecord):
         text = verdict_latex(self) if isinstance(self, VerdictRecord) else latex_text(cast(TestRecord, self))
         return written(text, path)
 
-    def to_html(self, study: Study | None = None, path: str | os.PathLike[str] | None = None) -> str | None:
+    def to_html(
+        self, study: Study | str | os.PathLike[str] | None = None, path: str | os.PathLike[str] | None = None
+    ) -> str | None:
         """Make the report, one self-contained page.
 
         Parameters
         ----------
-        study : Study
-            The study that was tested. A run of several analyses holds its own, and takes none.
+        study : Study or path
+            The study that was tested, or its `.toml` file. A run of several analyses holds its own, and takes none.
         path : str or path, optional
             The file to write.
 
@@ -86,6 +88,8 @@ class Exports(RunRecord):
             data = member_run(self, self.members[0]).data
         elif isinstance(study, Study):
             data = study._data
+        elif isinstance(study, str | os.PathLike) and os.fspath(study).lower().endswith(".toml"):
+            data = read_study(study)._data
         else:
             raise InputError("A report needs the study that was tested: result.to_html(study, path).")
         return written(report_html(reported(self, data)), path)

@@ -63,8 +63,8 @@ def demo(store: Store = None, no_store: NoStore = False) -> None:
     say(f"Wrote the report to {page}. Open it in a browser.")
     ideas = [
         (["test", *named, "--method", "switch", "--diminishing", "rising", *where], "test for diminishing returns"),
-        (["test", *named, "--check-reach", "600", *where], "check that farther farms have no effect"),
-        (["power", *named, "--replications", "100", *where], "simulate size and power"),
+        (["test", *named, "--check-reach", "600", *where], "look for effects of farther farms"),
+        (["power", *named, "--method", "analyze", "--replications", "50", *where], "simulate size and power"),
         *([] if run is None else [(["report", "--out", "results.tex", *where], "export the latest run as LaTeX")]),
         (["init", "--help"], "draft a study file for your own data"),
     ]

@@ -3,6 +3,7 @@
 import math
 
 from analysis.hypotheses.monotone import Monotone
+from analysis.methods.analyze.method import AnalyzeMethod
 from monospill.inference.power import PowerRecord
 from monospill.inference.records import RunRecord, TestRecord
 from monospill.reporting.finding import findings
@@ -78,4 +79,9 @@ def _power_note(result: PowerRecord) -> str:
         ]
     if result._own_process:
         sentences.append("Under a process of your own, a rate is the test's size only where you made the null true.")
+    if (result._frame["method"] == AnalyzeMethod.name).any():
+        sentences.append(
+            "The rate of analyze is that of its whole null in one direction. Its verdict allows for both, so with "
+            f"one outcome it finds an effect as often as --alpha {result.alpha / 2:g} shows."
+        )
     return " ".join([*sentences, "The regressions do not guarantee their size."])

@@ -75,7 +75,7 @@ def _sentence(result: Judged, record: VerdictRecord) -> str:
 
 def _remedy(result: Judged, record: VerdictRecord) -> str:
     if isinstance(result, Whichever):
-        return "One of the rows has too little randomness. Leave it out, if it is not a serious rival."
+        return "One of the rows has too little randomness or too few draws. Leave it out if it is no serious rival."
     if isinstance(record, PooledRecord):
         return "Even together, the studies have too little randomness or too few draws."
     tried = "looks" if (record.looks or 1) > 1 else "rows"
@@ -146,7 +146,7 @@ def _varied(record: VariedRecord, outcome: str) -> VerdictTable:
     by_verdict: dict[str, list[str]] = {}
     for row in rows:
         by_verdict.setdefault(row.verdict, []).append(row.label)
-    verdicts = "; ".join(f'"{verdict}" with {" and with ".join(labels)}' for verdict, labels in by_verdict.items())
+    verdicts = "; ".join(f'"{verdict}" {_in_rows(labels, rows)}' for verdict, labels in by_verdict.items())
     findings = []
     for found in record.whichever:
         if found.outcome == outcome:
@@ -155,8 +155,16 @@ def _varied(record: VariedRecord, outcome: str) -> VerdictTable:
             adjusted = [show_p(found.adjusted_p_rises), show_p(found.adjusted_p_falls)]
             cells.append([f"Whichever is right{among}", found.verdict, *_p_values(found), *adjusted, "", ""])
     findings.append(f"Row by row, and adjusted for all the rows, the verdict on {outcome} is {verdicts}.")
-    remedies = [f"With {row.label}: {row.meaning}" for row in rows if row.verdict == "cannot tell"]
-    return VerdictTable(outcome, findings, (header, cells), remedies)
+    by_remedy: dict[str, list[str]] = {}
+    for row in rows:
+        if row.verdict == "cannot tell":
+            by_remedy.setdefault(row.meaning, []).append(row.label)
+    remedies = [f"{_in_rows(labels, rows)}: {remedy}" for remedy, labels in by_remedy.items()]
+    return VerdictTable(outcome, findings, (header, cells), [note[0].upper() + note[1:] for note in remedies])
+
+
+def _in_rows(labels: Sequence[str], rows: Sequence[Row]) -> str:
+    return "in every row" if len(labels) == len(rows) > 1 else f"with {' and with '.join(labels)}"
 
 
 def _pooled(record: PooledRecord) -> VerdictTable:
@@ -232,7 +240,7 @@ def guide(record: VerdictRecord) -> list[str]:
         rivals = (
             "Holm's rule protects only the rows whose exposure is right: a radius that is too short can give false "
             'findings. "Whichever is right" takes the largest p-value of the rival rows, so it holds if any one of '
-            "them is right."
+            "them is right, and it is not adjusted for their number."
         )
         return [adjustment(record), *([rivals] if record.whichever else []), trend_guide(record)]
     if isinstance(record, PooledRecord):

@@ -10,7 +10,7 @@ def unsaved(monkeypatch):
         panel.draw(Figure().add_subplot())
         return "data:,"
 
-    monkeypatch.setattr("monospill.reporting.page.data_uri", drawn)
+    monkeypatch.setattr("monospill.reporting.drawing.data_uri", drawn)
 
 
 @pytest.fixture

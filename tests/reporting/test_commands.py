@@ -96,8 +96,8 @@ def test_a_jobs_run_is_judged_after_its_looks(run, here):
 
 def test_the_demo_runs_again_and_keeps_the_users_files(run, here):
     status, printed, _ = run("demo")
-    assert status == 0 and "synthetic" in printed and "95% bounds" in printed
-    assert read(here / "report.html").text["finding"].startswith("There is evidence")
+    assert status == 0 and "synthetic" in printed and "harvest: rises" in printed
+    assert read(here / "report.html").text["finding"].startswith("harvest: rises")
     assert run("demo")[0] == 0
     assert sorted(path.name for path in here.iterdir()) == [".monospill", "monospill-demo", "report.html"]
 
@@ -110,7 +110,7 @@ def test_the_demo_runs_again_and_keeps_the_users_files(run, here):
     assert (here / "report-2.html").exists() and (here / "monospill-demo-2" / "study.toml").exists()
 
     ideas = [shlex.split(line.split("  ")[0]) for line in printed.splitlines() if line.startswith("monospill ")]
-    assert len(ideas) == 4
+    assert len(ideas) == 5
     for words in ideas:
         assert run(*words[1:], *["--replications", "2"] * (words[1] == "power"))[0] == 0
 
