@@ -12,6 +12,8 @@ from monospill.cli import farms as demo
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PRINTS = {"report.md": ROOT / "README.md", "tutorial.md": ROOT / "docs" / "tutorial.md"}
+"""Whose first text block each page's commands must print. The README shows the demo, which report.md runs."""
 
 
 def blocks(page, *languages):
@@ -19,9 +21,19 @@ def blocks(page, *languages):
     return [(language, text) for language, text in found if language in languages]
 
 
-def write_what_the_page_takes_for_granted(page):
+def command_lines(text):
+    # A second folder stands in for the reader's own Neo4j.
+    lines = re.sub(r"bolt://\S+", "other-store", text.replace("\\\n", " ")).splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("monospill ")]
+
+
+def write_what_the_page_takes_for_granted(page, command):
+    tutorial = ROOT / "docs" / "tutorial.md"
+    if page.name == "further.md":
+        exec(blocks(tutorial, "python")[0][1], {})
+        command(*command_lines(blocks(tutorial, "sh")[0][1])[0])
     if page.name == "study-file.md":
-        exec(blocks(ROOT / "docs" / "tutorial.md", "python")[0][1], {})
+        exec(blocks(tutorial, "python")[0][1], {})
     elif page.name in ("repository.md", "jobs.md"):
         for name, content in demo.study_files().items():
             Path(name).write_bytes(content.replace(demo.NAME.encode(), b"city"))
@@ -34,32 +46,27 @@ def write_what_the_page_takes_for_granted(page):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if page.stem not in ("methods", "architecture", "benchmarks")],
+    [page for page in PAGES if page.stem not in ("methods", "architecture", "benchmarks", "r")],
     ids=lambda page: page.name,
 )
 def test_examples_run(page, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_what_the_page_takes_for_granted(page)
-    names, ran = {}, 0
+    write_what_the_page_takes_for_granted(page, command)
+    names, ran, printed = {}, 0, ""
     for language, text in blocks(page, "sh", "python"):
         if language == "python":
             exec(text, names)
             ran += 1
             continue
-        # A second folder stands in for the reader's own Neo4j.
-        for line in re.sub(r"bolt://\S+", "other-store", text.replace("\\\n", " ")).splitlines():
-            if line.startswith("monospill "):
-                if line.startswith("monospill init"):
-                    Path("study.toml").unlink(missing_ok=True)
-                command(*shlex.split(line, comments=True)[1:])
-                ran += 1
+        for words in command_lines(text):
+            if words[0] == "init":
+                Path("study.toml").unlink(missing_ok=True)
+            printed += str(command(*words))
+            ran += 1
     assert ran
-
-
-def test_the_readme_shows_the_demos_real_output(command, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    printed = " ".join(command("demo").split())
-    assert " ".join(blocks(ROOT / "README.md", "text")[0][1].split()) in printed
+    if page.name in PRINTS:
+        shown = blocks(PRINTS[page.name], "text")[0][1]
+        assert " ".join(shown.split()) in " ".join(printed.split())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -74,11 +81,15 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def test_every_command_and_every_option_of_a_test_is_in_the_manual():
-    manual, commands = (
-        (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8"),
-        typer.main.get_command(app).commands,
-    )
-    assert [name for name in commands if f"`{name}`" not in manual] == []
-    flags = {flag for name in ("test", "plan", "power") for option in commands[name].params for flag in option.opts}
-    assert [flag for flag in flags if flag.startswith("--") and flag not in manual] == []
+def test_every_command_and_every_option_is_in_the_manual():
+    manual = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    commands = dict(typer.main.get_command(app).commands)
+    commands |= {f"jobs {name}": found for name, found in commands["jobs"].commands.items()}
+    assert [name for name in commands if not re.search(f"`{name}[` ]", manual)] == []
+    flags = {flag for found in commands.values() for option in found.params for flag in option.opts}
+    assert [flag for flag in flags if flag.startswith("--") and f"`{flag}`" not in manual] == []
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.*?\]\((.*?)\)", (ROOT / "README.md").read_text(encoding="utf-8"), flags=re.MULTILINE)
+    assert sorted(ROOT / link for link in listed) == PAGES[1:]
