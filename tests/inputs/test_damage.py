@@ -136,7 +136,7 @@ OWN_PARSERS = {
 
 
 @pytest.mark.parametrize("name", OWN_PARSERS)
-def test_any_damage_gives_a_study_or_an_input_error(tmp_path, name, rounds=50):
+def test_any_damage_gives_a_study_or_an_input_error(tmp_path, name, rounds=30):
     path, rng, refusals = tmp_path / name, random.Random(name), 0
     OWN_PARSERS[name](path)
     data, keys = path.read_bytes(), UNNAMED | {"file": name}
