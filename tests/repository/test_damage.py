@@ -155,7 +155,8 @@ def test_edited_properties(neo4j_store, neo4j_server, sample, tmp_path):
             print(pattern, name, repr(new)[:20], outcomes[-1])
             if outcomes[-1] == "harmless":
                 neo4j_server.run(f"MATCH {pattern} WHERE elementId(x) = $id SET x.{name} = $old", id=row["id"], old=old)
-            elif outcomes[-1] == "new store":
+            elif outcomes[-1] == "new store" or name in ("key", "digest"):
+                # Such a repair can leave the old node behind, where a later edit would be wasted.
                 neo4j_server.clear()
                 repository.import_from(sample / "export")
     assert "repaired" in outcomes
