@@ -12,7 +12,7 @@ from graphstore.records import digest_of
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class StoredColumn:
     """The values that are present. Numbers also have a text where a stored double might not give them back."""
 
     name: str
@@ -23,7 +23,7 @@ class Column:
     texts: pa.Array
 
     @classmethod
-    def of(cls, name: str, values: pd.Series, role: str | None) -> "Column":
+    def of(cls, name: str, values: pd.Series, role: str | None) -> "StoredColumn":
         if role == "id":
             return cls(name, "id", np.arange(0), pa.nulls(0, pa.float64()), pa.nulls(0, pa.string()))
         present = values.notna().to_numpy()

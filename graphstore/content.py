@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.arrays import Bools, Ints, Sparse
 from analysis.exposure.network import Network
-from graphstore.columns import Column
+from graphstore.columns import StoredColumn
 from graphstore.records import PlanGraph, StudyContent, digest_of
 
 
@@ -85,14 +85,14 @@ class Hashed:
     links: Network
     network: str
     design: str
-    columns: dict[str, Column]
+    columns: dict[str, StoredColumn]
     """By digest."""
 
     @classmethod
     def of(cls, content: StudyContent) -> "Hashed":
         links = content.network.links()
         network = network_digest(content.ids, links)
-        columns = [Column.of(name, values, content.roles.get(name)) for name, values in content.table.items()]
+        columns = [StoredColumn.of(name, values, content.roles.get(name)) for name, values in content.table.items()]
         design = design_digest(network, content.treatable, content.assignments)
         return cls(content, links, network, design, {column.digest(network): column for column in columns})
 

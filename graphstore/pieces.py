@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from analysis.arrays import Bools, Ints, Sparse, keep_columns, mask_of
 from analysis.exposure.network import Network
 from graphstore import content, queries
-from graphstore.columns import Column, restore
+from graphstore.columns import StoredColumn, restore
 from graphstore.engines import Session
 from graphstore.engines.base import Row
 from graphstore.errors import decoding, require_whole
@@ -129,7 +129,7 @@ class Pieces:
         else:
             numbers = read("number") if dtype != "text" else None
             values = restore(dtype, len(ids), numbers, read("text") if column["texts"] else None)
-        found = Column.of(column["name"], values, "id" if dtype == "id" else None)
+        found = StoredColumn.of(column["name"], values, "id" if dtype == "id" else None)
         self._require(found.digest(stored["network_digest"]) == column["digest"])
         return values
 

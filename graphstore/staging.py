@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from analysis.arrays import Ints, keep_columns
 from graphstore import content, queries, schema
-from graphstore.columns import Column, text_array
+from graphstore.columns import StoredColumn, text_array
 from graphstore.content import Hashed
 from graphstore.engines import WriteSession
 from graphstore.records import PlanGraph, pack
@@ -85,7 +85,7 @@ class Staging:
         self._relate("TREATABLE", key, _keys(network, np.flatnonzero(study.content.treatable)))
         return key
 
-    def column(self, column: Column, digest: str, network: int, damaged: int | None) -> int:
+    def column(self, column: StoredColumn, digest: str, network: int, damaged: int | None) -> int:
         texts = len(column.texts) - column.texts.null_count
         key = self._piece("MsColumn", damaged, digest=digest, name=column.name, dtype=column.dtype, texts=texts)
         values = {"idx": column.units.astype(np.int64), "number": column.numbers, "text": column.texts}

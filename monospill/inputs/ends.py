@@ -17,7 +17,7 @@ from monospill.inputs.ids import id_text, joined_ids, locate
 from monospill.inputs.journal import note
 from monospill.inputs.keys import ColumnKey, MissingCodes, Section, as_list
 from monospill.inputs.numerals import is_missing_word, parse_numbers, without_codes
-from monospill.inputs.table import Column, Listing, Origin, Table, blanked, folded, mask, matching, stacked, trimmed
+from monospill.inputs.table import Column, LinkListing, Origin, Table, blanked, folded, mask, matching, stacked, trimmed
 from monospill.inputs.values import Where, rows_where
 from monospill.inputs.wording import counted, quoted, warn
 
@@ -63,7 +63,7 @@ class Ends:
     weight: Column | None = None
     groups: pa.Array | None = None
     """The group that each row's names are within."""
-    listing: Listing | None = None
+    listing: LinkListing | None = None
     unused: Sequence[Column] = field(default_factory=list)
 
     @property
@@ -309,5 +309,5 @@ def stacked_ends(files: Sequence[Ends], name: str) -> Ends:
         measure([ends.distance for ends in files]),
         measure([ends.weight for ends in files]),
         stacked([ends.groups for ends in files]),
-        Listing(nodes, any(listing.both_ways for listing in listings)) if listings else None,
+        LinkListing(nodes, any(listing.both_ways for listing in listings)) if listings else None,
     )

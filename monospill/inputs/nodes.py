@@ -18,7 +18,7 @@ from monospill.inputs.formats.matrix import table_matrix
 from monospill.inputs.ids import id_text, locate
 from monospill.inputs.journal import note
 from monospill.inputs.naming import Naming
-from monospill.inputs.table import Listing, Origin, Table, frame_table, lone_column, matching, plain_cells
+from monospill.inputs.table import LinkListing, Origin, Table, frame_table, lone_column, matching, plain_cells
 from monospill.inputs.wording import quoted, warn
 
 
@@ -72,7 +72,7 @@ def graph_table(graph: Graph, nodes: pa.Array, keys: LinkKeys) -> Table:
     origin = counted_from_one(graph.name, "link")
     if graph.is_matrix:
         origin = Origin(graph.name, "cell", lambda at: [f"[{row}, {column}]" for row, column in graph.ends[at] + 1])
-    return Table(origin, names, columns, listing=Listing(nodes, both_ways=graph.is_matrix))
+    return Table(origin, names, columns, listing=LinkListing(nodes, both_ways=graph.is_matrix))
 
 
 def check_entries(graph: Graph, in_file: bool) -> None:

@@ -39,7 +39,7 @@ class Origin:
 
 
 @dataclass(frozen=True)
-class Listing:
+class LinkListing:
     """What a format says of the links that it lists. Their ends are then the first two columns, beyond doubt."""
 
     nodes: pa.Array | None = None
@@ -66,7 +66,7 @@ class Table:
     guessed_encoding: str | None = None
     shapes: np.ndarray | None = None
     """Each row's geometry, in a geographic format."""
-    listing: Listing | None = None
+    listing: LinkListing | None = None
     homes: dict[int, "Table"] = field(default_factory=dict)
     """The tables that joined columns came from, row for row."""
 

@@ -6,13 +6,13 @@ import zlib
 
 from analysis.errors import InputError
 from monospill.inputs.files import HEAD, require_unpackable
-from monospill.inputs.formats.content import Content, Request, array_content, chosen_object
+from monospill.inputs.formats.content import Content, FileRequest, array_content, chosen_object
 from monospill.inputs.formats.isolated import isolated
 
 _MATLAB_HEADER, _COMPRESSED = 128, 15
 
 
-def read_market(request: Request) -> Content:
+def read_market(request: FileRequest) -> Content:
     data = request.file.read().removeprefix(b"\xef\xbb\xbf").rstrip() + b"\n"
     # Room is made for as many entries as the header states, and each takes a byte of the file at least.
     stated = re.search(rb"(?m)^\s*(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+(\d{1,18}))?\s*$", data)
@@ -21,7 +21,7 @@ def read_market(request: Request) -> Content:
     return array_content(isolated("market", data), request.name, request.expected)
 
 
-def read_matlab(request: Request) -> Content:
+def read_matlab(request: FileRequest) -> Content:
     name, data = request.name, request.file.read()
     if data.startswith(b"MATLAB 7.3"):
         raise InputError(f"{name} is in MATLAB's format 7.3, which is not read. Save it again with the option -v7.")

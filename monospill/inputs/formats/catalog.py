@@ -8,7 +8,7 @@ from pathlib import Path
 from analysis.errors import InputError, MonospillError
 from monospill.inputs.files import Unpacked
 from monospill.inputs.formats import arrays, geographic, graphs, neighbours, parquet, r, spreadsheets, sql, statistical
-from monospill.inputs.formats.content import Content, Graph, Request
+from monospill.inputs.formats.content import Content, Graph, FileRequest
 from monospill.inputs.formats.header import Expected, FileKeys
 from monospill.inputs.formats.matrix import table_matrix
 from monospill.inputs.formats.text import read_text
@@ -19,9 +19,9 @@ Sign = Callable[[Unpacked], bool]
 
 
 @dataclass(frozen=True)
-class Format:
+class FileFormat:
     name: str
-    read: Callable[[Request], Content]
+    read: Callable[[FileRequest], Content]
     keys: tuple[str, ...]
     """The keys that it takes beside `file`."""
     sign: Sign | None = None
@@ -56,28 +56,28 @@ _LABELLED = ("decimal", "value_labels")
 _BLANK = rb"(\xef\xbb\xbf)?\s*"
 _LINE_KEYS = ("encoding", "separator", "header_row")
 _SHEET_KEYS = ("sheet", "object", "decimal", "header_row")
-TEXT = Format("text", read_text, (*_LINE_KEYS, "decimal"))
+TEXT = FileFormat("text", read_text, (*_LINE_KEYS, "decimal"))
 FORMATS = (
-    Format("OpenDocument", spreadsheets.read_other, _SHEET_KEYS, _starts(rb"PK\x03\x04.{0,80}opendocument"), (".ods",)),
-    Format("binary Excel", spreadsheets.read_other, _SHEET_KEYS, _holds(r"xl/workbook\.bin")),
-    Format("OpenDocument", spreadsheets.read_other, _SHEET_KEYS, _holds(r"content\.xml")),
-    Format("Excel", spreadsheets.read_xlsx, _SHEET_KEYS, _is_xlsx),
-    Format("Excel 97", spreadsheets.read_other, _SHEET_KEYS, _starts(rb"\xd0\xcf\x11\xe0")),
-    Format("Parquet", parquet.read_parquet, ("decimal",), _starts(rb"PAR1\x15"), (".parquet",)),
-    Format("Stata", statistical.read_stata, _LABELLED, _starts(rb"<stata_dta>"), (".dta",)),
-    Format("SPSS", statistical.read_spss, ("encoding", *_LABELLED), _starts(rb"\$FL[23]"), (".sav", ".zsav")),
-    Format("R", r.read_r, ("object", *_LABELLED), _is_r, (".rds", ".rda", ".rdata")),
-    Format("MATLAB", arrays.read_matlab, ("object",), _starts(rb"MATLAB \d\.\d MAT-file")),
-    Format("Matrix Market", arrays.read_market, (), _starts(_BLANK + rb"(?i:%%MatrixMarket)"), (".mtx",)),
-    Format("shapefile", geographic.read_shapefile, ("object", "encoding"), _is_shapefile, (".shp",)),
-    Format("GeoPackage", geographic.read_geopackage, ("object",), _is_geopackage, (".gpkg",)),
-    Format("SQLite", sql.read_sqlite, ("object", "decimal"), _starts(rb"SQLite format 3\x00"), (".sqlite", ".sqlite3")),
-    Format("GeoJSON", geographic.read_geojson, (), _starts(_BLANK + rb'\{\s*"[^"]*"\s*:'), (".geojson", ".json")),
-    Format("GraphML", graphs.read_graphml, ("object",), _starts(rb".{0,2000}<(\w+:)?graphml"), (".graphml",)),
-    Format("GML", graphs.read_gml, ("encoding",), _starts(rb"(.*\n)?\s*graph\s*\["), (".gml",)),
-    Format("GAL", neighbours.read_gal, ("encoding",), neighbours.is_gal, (".gal",), is_text=True),
-    Format("GWT", neighbours.read_gwt, ("encoding", "header_row"), neighbours.is_gwt, (".gwt", ".kwt"), is_text=True),
-    Format("adjacency list", neighbours.read_adjacency, _LINE_KEYS, suffixes=(".adjlist",), is_text=True),
+    FileFormat("OpenDocument", spreadsheets.read_other, _SHEET_KEYS, _starts(rb"PK\x03\x04.{0,80}opendocument"), (".ods",)),
+    FileFormat("binary Excel", spreadsheets.read_other, _SHEET_KEYS, _holds(r"xl/workbook\.bin")),
+    FileFormat("OpenDocument", spreadsheets.read_other, _SHEET_KEYS, _holds(r"content\.xml")),
+    FileFormat("Excel", spreadsheets.read_xlsx, _SHEET_KEYS, _is_xlsx),
+    FileFormat("Excel 97", spreadsheets.read_other, _SHEET_KEYS, _starts(rb"\xd0\xcf\x11\xe0")),
+    FileFormat("Parquet", parquet.read_parquet, ("decimal",), _starts(rb"PAR1\x15"), (".parquet",)),
+    FileFormat("Stata", statistical.read_stata, _LABELLED, _starts(rb"<stata_dta>"), (".dta",)),
+    FileFormat("SPSS", statistical.read_spss, ("encoding", *_LABELLED), _starts(rb"\$FL[23]"), (".sav", ".zsav")),
+    FileFormat("R", r.read_r, ("object", *_LABELLED), _is_r, (".rds", ".rda", ".rdata")),
+    FileFormat("MATLAB", arrays.read_matlab, ("object",), _starts(rb"MATLAB \d\.\d MAT-file")),
+    FileFormat("Matrix Market", arrays.read_market, (), _starts(_BLANK + rb"(?i:%%MatrixMarket)"), (".mtx",)),
+    FileFormat("shapefile", geographic.read_shapefile, ("object", "encoding"), _is_shapefile, (".shp",)),
+    FileFormat("GeoPackage", geographic.read_geopackage, ("object",), _is_geopackage, (".gpkg",)),
+    FileFormat("SQLite", sql.read_sqlite, ("object", "decimal"), _starts(rb"SQLite format 3\x00"), (".sqlite", ".sqlite3")),
+    FileFormat("GeoJSON", geographic.read_geojson, (), _starts(_BLANK + rb'\{\s*"[^"]*"\s*:'), (".geojson", ".json")),
+    FileFormat("GraphML", graphs.read_graphml, ("object",), _starts(rb".{0,2000}<(\w+:)?graphml"), (".graphml",)),
+    FileFormat("GML", graphs.read_gml, ("encoding",), _starts(rb"(.*\n)?\s*graph\s*\["), (".gml",)),
+    FileFormat("GAL", neighbours.read_gal, ("encoding",), neighbours.is_gal, (".gal",), is_text=True),
+    FileFormat("GWT", neighbours.read_gwt, ("encoding", "header_row"), neighbours.is_gwt, (".gwt", ".kwt"), is_text=True),
+    FileFormat("adjacency list", neighbours.read_adjacency, _LINE_KEYS, suffixes=(".adjlist",), is_text=True),
 )
 _UNREAD: tuple[tuple[Sign, str], ...] = (
     (_starts(rb"version https://git-lfs"), "a Git LFS pointer, not the table itself. Run git lfs pull"),
@@ -95,7 +95,7 @@ _UNREAD: tuple[tuple[Sign, str], ...] = (
 )
 
 
-def format_of(file: Unpacked) -> Format:
+def format_of(file: Unpacked) -> FileFormat:
     if found := next((kind for kind in FORMATS if kind.sign and kind.sign(file)), None):
         return found
     if cause := next((cause for sign, cause in _UNREAD if sign(file)), None):
@@ -120,7 +120,7 @@ class DataFile:
 
     def read(self, expected: Expected) -> Content:
         try:
-            content = self.format.read(Request(self.file, self.keys, expected))
+            content = self.format.read(FileRequest(self.file, self.keys, expected))
         except (MonospillError, MemoryError, Warning):
             raise
         except Exception as error:  # These libraries meet a damaged file with exceptions of every kind.

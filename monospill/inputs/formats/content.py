@@ -44,7 +44,7 @@ Content = Table | Graph
 
 
 @dataclass(frozen=True)
-class Request:
+class FileRequest:
     """A file to read, with its keys and what is known of its content."""
 
     file: Unpacked

@@ -13,14 +13,14 @@ import pyarrow as pa
 from analysis.errors import InputError
 from monospill.inputs.extras import extra
 from monospill.inputs.files import checked_archive
-from monospill.inputs.formats.content import Request, chosen_object, counted_from_one
+from monospill.inputs.formats.content import FileRequest, chosen_object, counted_from_one
 from monospill.inputs.table import Table, matching, plain_cells, unique_names
 
 DEGREES, PLANE = ("longitude", "latitude"), ("easting", "northing")
 """The columns that points are given as."""
 
 
-def read_shapefile(request: Request) -> Table:
+def read_shapefile(request: FileRequest) -> Table:
     file, name = request.file, request.name
     if file.members():
         return _read_layer(request, io.BytesIO(checked_archive(file.read(), name)))
@@ -38,13 +38,13 @@ def read_shapefile(request: Request) -> Table:
     return _read_layer(request, str(file.path.absolute()))
 
 
-def read_geopackage(request: Request) -> Table:
+def read_geopackage(request: FileRequest) -> Table:
     if not request.file.head.startswith(b"SQLite format 3"):
         raise InputError(f"{request.name} is not a GeoPackage, though it is named like one.")
     return _read_layer(request, io.BytesIO(request.file.read()))
 
 
-def _read_layer(request: Request, source: Any) -> Table:
+def _read_layer(request: FileRequest, source: Any) -> Table:
     pyogrio, shapely = (extra(module, "geo", request.name) for module in ("pyogrio", "shapely"))
     with warnings.catch_warnings(action="ignore"):
         layers = pyogrio.list_layers(source)
@@ -80,7 +80,7 @@ def _add_points(table: Table, points: np.ndarray, in_degrees: bool) -> None:
     table.columns += [plain_cells(values) for values in points.T]
 
 
-def read_geojson(request: Request) -> Table:
+def read_geojson(request: FileRequest) -> Table:
     """GDAL is not used here, since it would fetch any address that the file gives as its coordinate system."""
     name, document = request.name, json.loads(request.file.read())
     if not isinstance(document, dict) or document.get("type") != "FeatureCollection":

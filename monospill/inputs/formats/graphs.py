@@ -13,7 +13,7 @@ import numpy as np
 
 from analysis.errors import InputError
 from monospill.inputs.decoding import as_utf8
-from monospill.inputs.formats.content import Graph, Request, chosen_object
+from monospill.inputs.formats.content import Graph, FileRequest, chosen_object
 from monospill.inputs.journal import note
 
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
@@ -39,7 +39,7 @@ def _by_key(records: list[dict[Any, Any]]) -> dict[str, list[Any]]:
     return {str(key): [record.get(key) for record in records] for key in keys}
 
 
-def read_gml(request: Request) -> Graph:
+def read_gml(request: FileRequest) -> Graph:
     import igraph
 
     name = request.name
@@ -166,7 +166,7 @@ def _typed(text: str | None, about: dict[str, Any]) -> Any:
         return text
 
 
-def read_graphml(request: Request) -> Graph:
+def read_graphml(request: FileRequest) -> Graph:
     name, reader = request.name, _GraphML(request.name)
     reader.parser.Parse(request.file.read().lstrip(), True)
     drawn = reader.graphs[chosen_object(name, request.keys.object, list(reader.graphs), (), "graph")]

@@ -10,11 +10,11 @@ import pyarrow as pa
 from analysis.errors import InputError
 from monospill.inputs.decoding import as_utf8
 from monospill.inputs.files import Unpacked
-from monospill.inputs.formats.content import Request
+from monospill.inputs.formats.content import FileRequest
 from monospill.inputs.formats.delimited import text_records
 from monospill.inputs.ids import id_text, locate
 from monospill.inputs.numerals import looks_numeric
-from monospill.inputs.table import Listing, Origin, Table, lone_column, trimmed
+from monospill.inputs.table import LinkListing, Origin, Table, lone_column, trimmed
 from monospill.inputs.wording import counted
 
 _HEADER = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:\d{1,9}|\d[ \t]+\d{1,9}[ \t]+[^\r\n]*[A-Za-z][^\r\n]*)[ \t]*[\r\n]")
@@ -25,7 +25,7 @@ def _words(text: str) -> Words:
     return ((number, words) for number, line in enumerate(text.split("\n"), start=1) if (words := line.split()))
 
 
-def _text(request: Request) -> str:
+def _text(request: FileRequest) -> str:
     return as_utf8(request.file.read(), request.name, request.keys.encoding, request.expected.words())[0].decode()
 
 
@@ -77,7 +77,7 @@ def is_gwt(file: Unpacked) -> bool:
     return bool(_HEADER.match(file.head)) and len(rows[0]) >= 4 and {len(row) for row in rows[1:]} == {3}
 
 
-def read_gal(request: Request) -> Table:
+def read_gal(request: FileRequest) -> Table:
     name, lines = request.name, _words(_text(request))
     size, id_column = _header(lines, name, "GAL")
     records = list(_gal_records(lines, name))
@@ -89,7 +89,7 @@ def read_gal(request: Request) -> Table:
     return _links(name, records, both_ways=True, id_column=id_column)
 
 
-def read_gwt(request: Request) -> Table:
+def read_gwt(request: FileRequest) -> Table:
     name, rows = request.name, list(_words(_text(request)))
     size, id_column = 2 * len(rows), None
     if request.keys.header_row not in (None, 1):
@@ -104,10 +104,10 @@ def read_gwt(request: Request) -> Table:
         raise InputError(f"{name} names more units than the {size:,} of its first line. The file is damaged.")
     origin = Origin(name, "line", np.array([number for number, _ in rows], dtype=int).__getitem__)
     names = ["source", "target", "distance" if "distance" in request.expected.names else "weight"]
-    return Table(origin, names, columns, decimal=".", listing=Listing(both_ways=True, id_column=id_column))
+    return Table(origin, names, columns, decimal=".", listing=LinkListing(both_ways=True, id_column=id_column))
 
 
-def read_adjacency(request: Request) -> Table:
+def read_adjacency(request: FileRequest) -> Table:
     """Each line is a unit, and then its neighbours."""
     name, keys, ids = request.name, request.keys, request.expected.ids
     data = as_utf8(request.file.read(), name, keys.encoding, request.expected.words())[0]
@@ -134,5 +134,5 @@ def _links(name: str, records: list[tuple[int, str, list[str]]], both_ways: bool
     units = trimmed(pa.array([unit for _, unit, _ in records], pa.string()))
     targets = trimmed(pa.array([other for *_, neighbours in records for other in neighbours], pa.string()))
     origin = Origin(name, "line", np.array([number for number, *_ in records], dtype=int)[row].__getitem__)
-    listing = Listing(units, both_ways, id_column)
+    listing = LinkListing(units, both_ways, id_column)
     return Table(origin, ["source", "target"], [units.take(row), targets], listing=listing)

@@ -5,11 +5,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monospill.inputs.files import require_unpackable
-from monospill.inputs.formats.content import Request, counted_from_one
+from monospill.inputs.formats.content import FileRequest, counted_from_one
 from monospill.inputs.table import Table, plain_cells
 
 
-def read_parquet(request: Request) -> Table:
+def read_parquet(request: FileRequest) -> Table:
     read = _unpacked(request.file.read(), request.name)
     names, columns = [name.strip() for name in read.column_names], [_cells(column) for column in read.columns]
     # pandas keeps an index of evenly spaced ids as a description only.

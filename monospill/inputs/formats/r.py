@@ -16,7 +16,7 @@ from monospill.inputs.files import require_unpackable
 from monospill.inputs.formats.content import (
     Content,
     Graph,
-    Request,
+    FileRequest,
     array_content,
     chosen_object,
     counted_from_one,
@@ -80,7 +80,7 @@ def _text(char: Any) -> str | None:
         return char.value.decode("cp1252", "replace")
 
 
-def read_r(request: Request) -> Content:
+def read_r(request: FileRequest) -> Content:
     objects = dict(_named_objects(request))
     if not objects:
         raise InputError(f"{request.name} holds no data frame and no matrix.")
@@ -106,7 +106,7 @@ def read_r(request: Request) -> Content:
     return array_content(array, name, request.expected, *found.sides("dimnames"))
 
 
-def _parsed(request: Request) -> Any:
+def _parsed(request: FileRequest) -> Any:
     from rdata import parser
 
     total = 0
@@ -127,7 +127,7 @@ def _parsed(request: Request) -> Any:
         )
 
 
-def _named_objects(request: Request) -> Iterator[tuple[str, _Object]]:
+def _named_objects(request: FileRequest) -> Iterator[tuple[str, _Object]]:
     """The tables and matrices, with those in lists named as in R: networks$friends, or networks$2."""
     if not request.file.head.startswith((b"RD", b"X\n", b"A\n", b"A\r\n", b"B\n")):
         raise InputError(f"{request.name} is not an R file, though it is named like one. Give it its true ending.")
@@ -143,7 +143,7 @@ def _named_objects(request: Request) -> Iterator[tuple[str, _Object]]:
                 waiting.append((f"{name}${own}" if name else own, item, depth + 1))
 
 
-def _likely(objects: dict[str, _Object], request: Request) -> list[str]:
+def _likely(objects: dict[str, _Object], request: FileRequest) -> list[str]:
     """The data frames with most of the named columns, or for a network with no columns named, the rest."""
     expected = request.expected
     frames = {
@@ -167,7 +167,7 @@ def _is_automatic(row_names: Any) -> bool:
     return len(row_names) == 2 and np.ma.is_masked(row_names[0])
 
 
-def _frame(frame: _Object, name: str, request: Request) -> Table:
+def _frame(frame: _Object, name: str, request: FileRequest) -> Table:
     height, row_names = _height(frame), frame.attribute("row.names")
     table = Table(counted_from_one(name, "row"), [], [], decimal=request.keys.decimal)
     if not _is_automatic(row_names) and list(map(str, row_names)) != [str(row + 1) for row in range(height)]:

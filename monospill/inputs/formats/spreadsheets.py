@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from analysis.errors import InputError
 from monospill.inputs.files import MAX_UNPACKED, checked_archive, require_unpackable
-from monospill.inputs.formats.content import Content, Request, SeveralObjects
+from monospill.inputs.formats.content import Content, FileRequest, SeveralObjects
 from monospill.inputs.formats.header import SEARCHED_ROWS, FileKeys, best_match, filled, find_header
 from monospill.inputs.formats.isolated import isolated
 from monospill.inputs.formats.matrix import grid_matrix
@@ -24,7 +24,7 @@ _CELL_BYTES = 32
 """About what a cell takes in memory, even an empty one between two others."""
 
 
-def read_xlsx(request: Request) -> Content:
+def read_xlsx(request: FileRequest) -> Content:
     data, decimal = checked_archive(request.file.read(), request.name), request.keys.decimal or "."
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")
@@ -37,7 +37,7 @@ def read_xlsx(request: Request) -> Content:
     return _content(rows, name, request)
 
 
-def read_other(request: Request) -> Content:
+def read_other(request: FileRequest) -> Content:
     data, decimal = request.file.read(), request.keys.decimal or "."
     if not data.startswith(b"\xd0\xcf\x11\xe0"):
         checked_archive(data, request.name)
@@ -53,7 +53,7 @@ def _within_limit(rows: Iterable[Sequence[Any]], name: str) -> Iterator[Sequence
         yield row
 
 
-def _content(rows: list[list[object]], name: str, request: Request) -> Content:
+def _content(rows: list[list[object]], name: str, request: FileRequest) -> Content:
     keys, expected = request.keys, request.expected
     margin = min(
         (next(at for at, cell in enumerate([*row, 0]) if cell is not None) for row in rows if any(row)), default=0
@@ -79,7 +79,7 @@ def _sheets(data: bytes, formulas: bool) -> dict[str, Any]:
     return {sheet.title: sheet for sheet in book.worksheets}
 
 
-def _choose_sheet(heads: dict[str, Any], request: Request) -> tuple[str, str]:
+def _choose_sheet(heads: dict[str, Any], request: FileRequest) -> tuple[str, str]:
     """The title of the sheet to read, and what errors call it. `heads` has each sheet's first rows."""
     name, titles, keys = request.name, list(heads), request.keys
     if keys.sheet is not None and keys.object is not None:

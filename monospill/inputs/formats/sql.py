@@ -9,7 +9,7 @@ from typing import Any
 
 from analysis.errors import InputError
 from monospill.inputs.extras import extra
-from monospill.inputs.formats.content import Request, chosen_object, counted_from_one
+from monospill.inputs.formats.content import FileRequest, chosen_object, counted_from_one
 from monospill.inputs.table import Table, rows_table
 
 Rows = Iterator[Sequence[Any]]
@@ -91,7 +91,7 @@ def _sqlite(path: Path) -> sqlite3.Connection:
     return connection
 
 
-def read_sqlite(request: Request) -> Table:
+def read_sqlite(request: FileRequest) -> Table:
     """One whole table of a SQLite file."""
     if request.file.is_compressed:
         raise InputError(f"{request.name} is a compressed SQLite database. Unpack it.")

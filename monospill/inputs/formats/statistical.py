@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from monospill.inputs.files import MAX_UNPACKED, require_unpackable
-from monospill.inputs.formats.content import Request, counted_from_one
+from monospill.inputs.formats.content import FileRequest, counted_from_one
 from monospill.inputs.formats.isolated import isolated
 from monospill.inputs.table import Table, frame_table, plain_cells
 
@@ -17,7 +17,7 @@ _STATA_MISSING = 2**31 - 27
 """Codes from here up label Stata's own missing values, which are read as blanks."""
 
 
-def read_stata(request: Request) -> Table:
+def read_stata(request: FileRequest) -> Table:
     with warnings.catch_warnings(), pd.read_stata(io.BytesIO(request.file.read()), iterator=True) as reader:
         warnings.simplefilter("ignore", UnicodeWarning)
         frame = reader.read(convert_categoricals=False, convert_dates=False)
@@ -29,7 +29,7 @@ def read_stata(request: Request) -> Table:
     return replace(table, decimal=request.keys.decimal, value_labels=plain)
 
 
-def read_spss(request: Request) -> Table:
+def read_spss(request: FileRequest) -> Table:
     """Values that the file declares as missing are blanks."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table.sav"
