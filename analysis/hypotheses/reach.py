@@ -16,6 +16,8 @@ NULL = "reach"
 @dataclass(frozen=True)
 class Reach(Hypothesis):
     check_reach: float
+    has_radius: bool
+    """If not, the reach is in hops."""
 
     asked_by = "check_reach"
     refuses = ("null", "statistic", "combine", "contrast", "top", "bounds", "diminishing", "check_top")
@@ -31,11 +33,15 @@ class Reach(Hypothesis):
     def rule(self) -> str:
         return "slope"
 
+    @property
+    def _extent(self) -> str:
+        return f"a distance of {self.check_reach:g}" if self.has_radius else f"{self.check_reach:g} links"
+
     def test(
         self, procedure: Procedure, request: Request, labels: Labels, run_tasks: RunTasks
     ) -> Iterator[HypothesisResult]:
         findings = ask(procedure, request, request.questions)
-        notes = [f"The outer ring is those within a reach of {self.check_reach:g} who are not stated neighbours."]
+        notes = [f"The outer ring is those within {self._extent} who are not stated neighbours."]
         if request.adjustment is not None and findings.joint_units:
             if (findings.fitted_on or 0) >= request.adjustment.needed:
                 notes.append(
@@ -63,7 +69,7 @@ class Reach(Hypothesis):
     def describe(self, procedure: Procedure, outcomes: str) -> tuple[list[str], list[str]]:
         asked = (
             f"For {outcomes}, we checked the null hypothesis that no one beyond a unit's stated neighbours affects "
-            f"its outcome, against effects from an outer ring out to a reach of {self.check_reach:g}."
+            f"its outcome, against effects from an outer ring out to {self._extent}."
         )
         return [asked], ["We report twice the smaller one-sided p-value, capped at 1."]
 

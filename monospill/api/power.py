@@ -1,12 +1,13 @@
 """`power` and its result."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
 from analysis.randomization.outcomes import CovariateModel
-from monospill.api.result import data_of
+from monospill.api.result import data_and_file
 from monospill.api.study import Study
 from monospill.inference.keywords import known_keywords
 from monospill.inference.options import Among, Library, Objective, Options, Score
@@ -81,7 +82,7 @@ class PowerResult(PowerRecord):
 
 @known_keywords
 def power(
-    study: Study,
+    study: Study | str | os.PathLike[str],
     *,
     dgp: str | Callable[..., Any] | Sequence[str | Callable[..., Any]] = "dgp1",
     effect: float | Sequence[float] | None = None,
@@ -125,7 +126,7 @@ def power(
 
     Parameters
     ----------
-    study : Study
+    study : Study or path
         It needs no treatment or outcomes.
     dgp : str, callable or a list of them
         The paper's processes "dgp1" to "dgp4", or a function (treatment, level, effect, rng) that returns every
@@ -221,4 +222,4 @@ def power(
         gap=gap,
         time_limit=time_limit,
     )
-    return PowerResult(**vars(run_power(data_of(study), asked, shared, plan, Workers(workers, scheduler))))
+    return PowerResult(**vars(run_power(data_and_file(study)[0], asked, shared, plan, Workers(workers, scheduler))))

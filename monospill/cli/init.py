@@ -157,4 +157,5 @@ def _say_what_is_next(out: Path, text: str) -> None:
             raise InputError(f"{error} Correct {out}, or run this again with --force.") from None
         warn_of_unstated_blocks(study._data)
         typer.echo("\n".join([repr(study), *study._data.reading.lines()]))
-        typer.echo(f"Next: {command_line(['monospill', 'test' if study.outcomes else 'plan', out])}")
+        following = ["analyze", out] if study.outcomes else ["plan", out, "--method", "analyze"]
+        typer.echo(f"Next: {command_line(['monospill', *following])}")

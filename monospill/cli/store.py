@@ -73,7 +73,7 @@ def runs(
     with Repository(store) as repository:
         frame = repository.runs(study)
     if format is not Format.JSON:
-        show_frame(frame, format, "There are no runs yet. `monospill test STUDY` makes one.")
+        show_frame(frame, format, "There are no runs yet. `monospill analyze STUDY` makes one.")
         return
     found: dict[str, dict] = {}
     for row in records(frame):

@@ -115,7 +115,10 @@ def recorded_flags(plan: Plan) -> dict[str, str]:
 def _other_options(procedure: Procedure, options: Options, plan: Plan) -> list[str]:
     eligible = options.eligible and len(options.eligible)
     asked = dict(options) | {"top": procedure.experiment.top, "eligible_units": eligible}
-    if not (other := [text for name, text in recorded_flags(plan).items() if asked[name] != plan.settings[name]]):
+    other = [text for name, text in recorded_flags(plan).items() if asked[name] != plan.settings[name]]
+    if "seed" in plan.settings and "among" not in plan.settings and options.given("among"):
+        other.append("--among untreated")
+    if not other:
         return []
     return [
         f"The plan was made with {' '.join(other)}, and this test was not, so it is not the test that was planned. "

@@ -111,6 +111,8 @@ def _rates(simulation: Simulation, exact: Floats, regressions: Floats, alpha: fl
             rule = method.rule_for(procedure.rule, statistic) if joined else None
             test = {"method": method.name, "statistic": statistic.name, "combine": rule}
             contrasts = {f"contrast_{k}": rate(exact[:, s, i, j, k])["power"] for k in procedure.contrasts}
+            if "statistic" in method.refuses:
+                test["statistic"] = None
             label = ", ".join(filter(None, test.values()))
             rows.append(where | {"test": label} | test | rate(exact[:, s, i, j, -1]) | contrasts)
         for b, (name, label) in enumerate(zip(BASELINES, ("OLS", "recentred regression"), strict=True)):

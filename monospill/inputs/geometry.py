@@ -25,7 +25,9 @@ def radius_network(points: Floats, radius: float, on_globe: bool) -> Network:
 
     size = len(points)
     tree = KDTree(points, balanced_tree=False)
-    sample = points if size <= _SAMPLE else points[np.random.default_rng(0).choice(size, _SAMPLE, replace=False)]
+    # A clump that is large enough to pass the limit must show in the sample.
+    count = min(size, max(_SAMPLE, size // 200))
+    sample = points[np.random.default_rng(0).choice(size, count, replace=False)]
     expected = (KDTree(sample).count_neighbors(tree, reach) / len(sample) - 1) * size / 2
     unit = "metres" if on_globe else "the units of the coordinates"
     what, fix = f"links within radius = {radius:g}", f"Use a smaller radius: it is in {unit}."

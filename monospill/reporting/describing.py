@@ -62,6 +62,8 @@ def _arm_sentences(run: ReportedRun) -> list[str]:
         sentences.append(
             f"The {counted(held, 'unit')} in other arms were held there, and were neither focal nor treated."
         )
+        if run.data.spec.design.kind == "bernoulli":
+            sentences.append("The probability of treatment is therefore that given one of the two arms compared.")
     return sentences
 
 
@@ -73,6 +75,8 @@ def network_sentences(run: ReportedRun) -> list[str]:
     if network.radius is not None:
         distance = f"{network.radius:g} metres" if network.latlon else f"a distance of {network.radius:g}"
         reach = f", between units within {distance}"
+    if network.contiguity is not None:
+        reach = f", between areas that share {'a border' if network.contiguity == 'rook' else 'a border or a corner'}"
     hops = run.data.spec.exposure.hops
     further = f", and a unit's neighbours were those within {hops} links" if hops > 1 else ""
     outsiders = "Links to anyone outside these units did not count towards exposure."

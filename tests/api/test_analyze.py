@@ -105,6 +105,11 @@ def test_alpha_covariates_and_the_focal_units_are_obeyed(plan):
     assert sum(counts["treated"]) == study.units["z"].sum()
 
 
+def test_a_plan_for_the_untreated_is_not_used_for_others_in_silence(plan):
+    with pytest.warns(monospill.MonospillWarning, match="made with --among untreated"):
+        analyze(town(), plan=plan, among="treated", draws=19)
+
+
 def test_a_matrix_makes_its_choices_with_the_run():
     units = town_table([0, 1, 2])
     matrix = (np.random.default_rng(1).random((600, 1200)) < units["p"].to_numpy()).astype(int)
@@ -118,7 +123,7 @@ def test_a_matrix_makes_its_choices_with_the_run():
 def test_power_gives_the_rate_of_the_whole_null(plan):
     found = monospill.power(town(), plan=plan, effect=[0, 2], replications=6, draws=199).to_frame()
     own = found[found["method"] == "analyze"]
-    assert own["test"].tolist() == ["analyze, dim, whole null"] * 2
+    assert own["test"].tolist() == ["analyze, whole null"] * 2
     assert own["power"].tolist()[0] < 0.5 < own["power"].tolist()[1]
 
 

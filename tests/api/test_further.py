@@ -135,7 +135,7 @@ def test_the_reach_is_the_same_from_coordinates_and_from_a_list_of_distances(tmp
         monotone_test(study, **options)
     assert monotone_test(file, **options).results == placed.results
     assert monotone_test(study, plan=make_plan(file, check_reach=2 * RADIUS), **options).results == placed.results
-    assert "outer ring out to a reach of 0.09" in placed.to_html(study)
+    assert "outer ring out to a distance of 0.09" in placed.to_html(study)
 
 
 def test_without_a_radius_the_reach_is_in_hops():

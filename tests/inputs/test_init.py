@@ -55,7 +55,7 @@ def test_flags_give_a_working_study_in_any_folder(init, tmp_path):
     study = read_study(tmp_path / "deep/s.toml")
     assert (content(study), study.top, study.name) == (CLEAN, 2, 'a "b"')
     assert keys["units"]["file"] == "../units.csv"
-    assert "Next: monospill test deep/s.toml" in output
+    assert "Next: monospill analyze deep/s.toml" in output
 
 
 def test_blocks_are_asked_about_unless_ruled_out(init):

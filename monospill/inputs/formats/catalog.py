@@ -8,7 +8,7 @@ from pathlib import Path
 from analysis.errors import InputError, MonospillError
 from monospill.inputs.files import Unpacked
 from monospill.inputs.formats import arrays, geographic, graphs, neighbours, parquet, r, spreadsheets, sql, statistical
-from monospill.inputs.formats.content import Content, Graph, FileRequest
+from monospill.inputs.formats.content import Content, FileRequest, Graph
 from monospill.inputs.formats.header import Expected, FileKeys
 from monospill.inputs.formats.matrix import table_matrix
 from monospill.inputs.formats.text import read_text
@@ -58,7 +58,9 @@ _LINE_KEYS = ("encoding", "separator", "header_row")
 _SHEET_KEYS = ("sheet", "object", "decimal", "header_row")
 TEXT = FileFormat("text", read_text, (*_LINE_KEYS, "decimal"))
 FORMATS = (
-    FileFormat("OpenDocument", spreadsheets.read_other, _SHEET_KEYS, _starts(rb"PK\x03\x04.{0,80}opendocument"), (".ods",)),
+    FileFormat(
+        "OpenDocument", spreadsheets.read_other, _SHEET_KEYS, _starts(rb"PK\x03\x04.{0,80}opendocument"), (".ods",)
+    ),
     FileFormat("binary Excel", spreadsheets.read_other, _SHEET_KEYS, _holds(r"xl/workbook\.bin")),
     FileFormat("OpenDocument", spreadsheets.read_other, _SHEET_KEYS, _holds(r"content\.xml")),
     FileFormat("Excel", spreadsheets.read_xlsx, _SHEET_KEYS, _is_xlsx),
@@ -71,12 +73,16 @@ FORMATS = (
     FileFormat("Matrix Market", arrays.read_market, (), _starts(_BLANK + rb"(?i:%%MatrixMarket)"), (".mtx",)),
     FileFormat("shapefile", geographic.read_shapefile, ("object", "encoding"), _is_shapefile, (".shp",)),
     FileFormat("GeoPackage", geographic.read_geopackage, ("object",), _is_geopackage, (".gpkg",)),
-    FileFormat("SQLite", sql.read_sqlite, ("object", "decimal"), _starts(rb"SQLite format 3\x00"), (".sqlite", ".sqlite3")),
+    FileFormat(
+        "SQLite", sql.read_sqlite, ("object", "decimal"), _starts(rb"SQLite format 3\x00"), (".sqlite", ".sqlite3")
+    ),
     FileFormat("GeoJSON", geographic.read_geojson, (), _starts(_BLANK + rb'\{\s*"[^"]*"\s*:'), (".geojson", ".json")),
     FileFormat("GraphML", graphs.read_graphml, ("object",), _starts(rb".{0,2000}<(\w+:)?graphml"), (".graphml",)),
     FileFormat("GML", graphs.read_gml, ("encoding",), _starts(rb"(.*\n)?\s*graph\s*\["), (".gml",)),
     FileFormat("GAL", neighbours.read_gal, ("encoding",), neighbours.is_gal, (".gal",), is_text=True),
-    FileFormat("GWT", neighbours.read_gwt, ("encoding", "header_row"), neighbours.is_gwt, (".gwt", ".kwt"), is_text=True),
+    FileFormat(
+        "GWT", neighbours.read_gwt, ("encoding", "header_row"), neighbours.is_gwt, (".gwt", ".kwt"), is_text=True
+    ),
     FileFormat("adjacency list", neighbours.read_adjacency, _LINE_KEYS, suffixes=(".adjlist",), is_text=True),
 )
 _UNREAD: tuple[tuple[Sign, str], ...] = (

@@ -13,7 +13,7 @@ import numpy as np
 
 from analysis.errors import InputError
 from monospill.inputs.decoding import as_utf8
-from monospill.inputs.formats.content import Graph, FileRequest, chosen_object
+from monospill.inputs.formats.content import FileRequest, Graph, chosen_object
 from monospill.inputs.journal import note
 
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}

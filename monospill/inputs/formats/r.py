@@ -15,8 +15,8 @@ from analysis.errors import InputError
 from monospill.inputs.files import require_unpackable
 from monospill.inputs.formats.content import (
     Content,
-    Graph,
     FileRequest,
+    Graph,
     array_content,
     chosen_object,
     counted_from_one,
