@@ -3,6 +3,7 @@
 from collections.abc import Generator, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -10,6 +11,7 @@ from analysis.exposure.network import NetworkSource
 from graphstore.engines import Batch
 from graphstore.engines.base import vocabulary
 from graphstore.engines.helper import borrowed
+from graphstore.engines.library import ROW
 from graphstore.errors import StoreError
 from graphstore.network import StoredNetwork
 from graphstore.statement import UserQuery
@@ -25,7 +27,7 @@ _TYPES |= {"f": ("DOUBLE", pa.float64())}
 
 def property_names(columns: Sequence[str]) -> dict[str, str]:
     """Each column's name, with `_` added until it is free. Ladybug does not tell capitals from small letters."""
-    taken = {name.encode().lower() for name in ("", *OWN, *_RESERVED.split())}
+    taken = {name.encode().lower() for name in ("", ROW, *OWN, *_RESERVED.split())}
     names = {}
     for may_change in (False, True):
         for column in (column for column in columns if column not in names):
@@ -47,10 +49,10 @@ def query_plain(query: UserQuery, units: pd.DataFrame, network: NetworkSource) -
     links = {}
     if query.checked.may_walk and network.link_count:
         found = network.links()
-        links = {"source": nodes["id"].take(found.source), "target": nodes["id"].take(found.target)}
+        links = {"source": found.source.astype(np.int64), "target": found.target.astype(np.int64)}
         if found.weight is not None:
             links["weight"] = found.weight
-    tables = {"Unit": list(nodes.values()), "LINK": list(links.values())}
+    tables = {"Unit": [np.arange(len(units), dtype=np.int64), *nodes.values()], "LINK": list(links.values())}
     copies = {name: pa.table({f"c{place}": c for place, c in enumerate(columns)}) for name, columns in tables.items()}
     known = vocabulary({"Unit": list(types)}, {"LINK": ["weight"] if weighted else []})
 
@@ -63,7 +65,7 @@ def query_plain(query: UserQuery, units: pd.DataFrame, network: NetworkSource) -
                 raise StoreError(f"The study could not be copied for the query: {error}") from error
 
         call("open", None, False, 2 * sum(copy.nbytes for copy in copies.values()))
-        call("rows", f"CREATE NODE TABLE Unit({declared}, PRIMARY KEY(id))", {})
+        call("rows", f"CREATE NODE TABLE Unit({ROW} INT64, {declared}, PRIMARY KEY({ROW}))", {})
         call("rows", f"CREATE REL TABLE LINK(FROM Unit TO Unit{', weight DOUBLE' if weighted else ''})", {})
         for name, rows in copies.items():
             if len(rows):

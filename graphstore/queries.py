@@ -1,6 +1,6 @@
 """The Cypher that both engines run. Values are always parameters; only names from the schema are formatted in.
 
-Every bulk read starts at a primary key and follows relationships, so its cost does not depend on other studies.
+Every bulk read here starts at a primary key and follows relationships, so its cost does not depend on other studies.
 Ladybug plans such a walk well only when it is written as one pattern.
 """
 
@@ -100,8 +100,6 @@ ITS_LINKS = "MATCH (:MsNetwork {key: $key})-[:HAS_UNIT]->(:MsUnit)-[r:LINK]->(:M
 SET_UNITS = """
 UNWIND $units AS unit MERGE (u:MsUnit {key: unit.key}) SET u.idx = unit.idx, u.id = unit.id, u.degree = unit.degree
 """
-LINKS = f"{_UNITS}-[:LINK]->(t:MsUnit) RETURN u.idx AS source, t.idx AS target"
-WEIGHTED_LINKS = f"{_UNITS}-[l:LINK]->(t:MsUnit) RETURN u.idx AS source, t.idx AS target, l.weight AS weight"
 _TREATABLE = "MATCH (:MsDesign {key: $design})-[:TREATABLE]->(r:MsUnit)"
 TREATABLE = f"{_TREATABLE} RETURN r.idx AS unit"
 

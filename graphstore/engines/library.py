@@ -17,6 +17,9 @@ from typing import Any
 from uuid import UUID
 
 GIB = 2**30
+ROW = "_unit_row"
+"""The key of a plain graph's units, hidden in a node's map. Links are copied faster by number than by id."""
+_HIDDEN = ("_ID", "_LABEL", "_SRC", "_DST", ROW)
 
 
 def load() -> Any:
@@ -117,7 +120,7 @@ def _plain(value: Any) -> Any:
     if "_NODES" in value:
         return {"nodes": _plain(value["_NODES"]), "relationships": _plain(value["_RELS"])}
     if "_LABEL" in value:
-        return visible({name: item for name, item in value.items() if name not in ("_ID", "_LABEL", "_SRC", "_DST")})
+        return visible({name: item for name, item in value.items() if name not in _HIDDEN})
     return {name: _plain(item) for name, item in value.items()}
 
 
