@@ -17,14 +17,14 @@ _IN_A_STORE = {
 _IN_AN_EXPORT = "Copy the export again, or make a new one."
 
 
-class Finding(NamedTuple):
+class Advised(NamedTuple):
     damage: Damage
     advice: str
 
 
 class Verified(NamedTuple):
     place: str
-    findings: list[Finding]
+    findings: list[Advised]
     summary: str
     """What was checked, if all is sound, and otherwise the last resort."""
 
@@ -42,7 +42,7 @@ def verify_store(store: Store) -> Verified:
         found = store.audit(name)
         damage += [item for item in found.findings() if item not in damage]
         counts = {kind: count + len(getattr(found, kind)) for kind, count in counts.items()}
-    findings = [Finding(item, _IN_A_STORE.get(item.kind, _IMPORT)) for item in damage]
+    findings = [Advised(item, _IN_A_STORE.get(item.kind, _IMPORT)) for item in damage]
     if findings:
         return Verified(store.address, findings, f"Where an import does not repair it: {NEW_STORE}")
     checked = ", ".join(f"{kind}: {count:,}" for kind, count in {"studies": len(names), **counts}.items())
@@ -54,13 +54,13 @@ def verify_export(folder: Path) -> Verified:
     try:
         export = Export.open(folder)
     except DamagedExportError as error:
-        return Verified(str(folder), [Finding(error.damage, _IN_AN_EXPORT)], "Nothing can be imported without it.")
+        return Verified(str(folder), [Advised(error.damage, _IN_AN_EXPORT)], "Nothing can be imported without it.")
     except InputError:
         if not any(folder.glob("study-*/study.json")) or (folder / "export.json").exists():
             raise
         lost = Damage("", "file", "export.json", fault="is missing")
-        return Verified(str(folder), [Finding(lost, _IN_AN_EXPORT)], "Nothing can be imported without it.")
-    if findings := [Finding(item, _IN_AN_EXPORT) for name in export.places for item in export.damage(name)]:
+        return Verified(str(folder), [Advised(lost, _IN_AN_EXPORT)], "Nothing can be imported without it.")
+    if findings := [Advised(item, _IN_AN_EXPORT) for name in export.places for item in export.damage(name)]:
         return Verified(str(folder), findings, last_resort)
     summary = f"The export in {folder} is sound (studies: {len(export.places):,}, files: {len(export.files):,})."
     if export.left_out:
