@@ -9,6 +9,7 @@ from graphstore.statement import gathered
 from monospill.api.study import Study
 from monospill.inference.modules import candidate_modules
 from monospill.inputs.data import StudyData
+from monospill.inputs.studyfile import read_study_file
 from monospill.repository import explore
 from monospill.repository.catalogue import QUERY_TIMEOUT, Catalogue
 
@@ -135,6 +136,4 @@ class Exploring:
     def _stored(self, study: Study | str) -> StudyData:
         if isinstance(study, str):
             return self._catalogue.study(study)
-        return self._catalogue.stored(
-            study._data if isinstance(study, Study) else self._catalogue.read_file(study).data
-        )
+        return self._catalogue.stored(study._data if isinstance(study, Study) else read_study_file(study))

@@ -8,6 +8,7 @@ from graphstore import Store, Version
 from graphstore.reader import Reader
 from monospill.api.result import Analysis, Result, public
 from monospill.api.study import Study
+from monospill.inputs.studyfile import read_study_file
 from monospill.repository.catalogue import Catalogue
 from monospill.repository.history import looks_with
 from monospill.repository.runs import read_result
@@ -36,7 +37,7 @@ class StoredStudies:
         >>> monospill.Repository().load("monospill-demo/study.toml").name
         'synthetic-demo'
         """
-        data = study._data if isinstance(study, Study) else self._catalogue.read_file(study).data
+        data = study._data if isinstance(study, Study) else read_study_file(study)
         return Study(self._catalogue.load(data))
 
     def study(self, name: str, version: str | None = None) -> Study:

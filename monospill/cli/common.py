@@ -79,7 +79,7 @@ def resolved(options: dict[str, Any], study: "Study", repository: "Repository | 
 
 
 def show_stored(result: "Result | Analysis", study: "Study", repository: "Repository | None", as_json: bool) -> None:
-    """Store a result of this study, if there is a repository, and print it."""
+    """Store a result of this study, if there is a repository, and print it. It is printed even if storing fails."""
     from dataclasses import replace
 
     from monospill.reporting.terminal import show, show_json
@@ -90,3 +90,5 @@ def show_stored(result: "Result | Analysis", study: "Study", repository: "Reposi
         show_json(result.to_dict())
     else:
         show(str(result))
+    if repository is not None and result.run is None:
+        raise typer.Exit(1)

@@ -24,12 +24,12 @@ def load(
     json: Json = False,
 ) -> None:
     """Store a study. Changed content becomes a new version."""
-    from monospill import Repository
+    from monospill import Repository, read_study
     from monospill.progress import progress
     from monospill.reporting import terminal
 
     with Repository(store) as repository, progress("Loading", measured=False):
-        data = repository._catalogue.read_file(file).data
+        data = read_study(file)._data
         loaded = repository._catalogue.put(data, check=True)
     if json:
         terminal.show_json(loaded._asdict() | {"reading": data.reading.to_dict()})

@@ -42,6 +42,8 @@ class StudyData:
     """Columns that `replace` has set. They join the table only when it is asked for."""
     _journal: Journal = field(default_factory=Journal)
     _stored_reading: Reading | None = None
+    named: bool | None = None
+    """Whether its study file gave it its name, if it came from one. If not, the name is a default."""
 
     @classmethod
     def assemble(
@@ -232,7 +234,7 @@ class StudyData:
             name = units.treatment or unique_names(["treatment"], [*model.frame.table.columns, *changed])[0]
             changed[name], units = z if others is None else codes, units.model_copy(update={"treatment": name})
         spec = self.spec.model_copy(update={"units": units, "network": network, "design": model.frame.spec.design})
-        return StudyData(self.name, spec, z, model, changed, self._journal)
+        return StudyData(self.name, spec, z, model, changed, self._journal, named=self.named)
 
     def _with_arms(self, values: Any) -> Model:
         design = self.spec.design

@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ def read_study_file(path: str | os.PathLike[str], changes: Mapping[str, Any] | N
     `changes` replaces keys of the file, as in `{"network.radius": "10"}`: see `changes.changed`.
     """
     path = Path(path).expanduser()
-    document = _document(path)
+    document = study_document(path)
     require_known(str(path), document, ("name", *SECTIONS))
     for section in SECTIONS:
         if not isinstance(document.get(section, {}), dict):
@@ -38,13 +39,14 @@ def read_study_file(path: str | os.PathLike[str], changes: Mapping[str, Any] | N
             raise InputError(f"{path} has no [{section}] section. `monospill init` drafts a whole study file.")
     name = document.get("name", path.absolute().parent.name if path.stem == "study" else path.stem)
     try:
-        return build_study(name, Sources(path.parent), document)
+        return replace(build_study(name, Sources(path.parent), document), named="name" in document)
     except InputError as error:
         # A message that starts with a section is about the study file itself.
         raise (InputError(f"{path}: {error}") if str(error).startswith("[") else error) from None
 
 
-def _document(path: Path) -> dict[str, Any]:
+def study_document(path: Path) -> dict[str, Any]:
+    """A study file's keys, as they are written."""
     text = as_utf8(file_bytes(path, str(path)), str(path), None, [])[0].decode()
     try:
         return tomllib.loads(text)

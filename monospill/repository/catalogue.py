@@ -15,7 +15,7 @@ from graphstore.reader import Reader
 from graphstore.statement import UserQuery, gathered
 from monospill.inference.records import RunRecord
 from monospill.inputs.data import StudyData
-from monospill.inputs.studyfile import _document, read_study_file
+from monospill.inputs.studyfile import read_study_file, study_document
 from monospill.inputs.wording import warn
 from monospill.repository import explore
 from monospill.repository.naming import UNNAMED, require_same_experiment
@@ -42,7 +42,7 @@ class StudyFile(NamedTuple):
 
 
 def read_with_keys(path: str | os.PathLike[str]) -> StudyFile:
-    return StudyFile(read_study_file(path), _document(Path(path).expanduser()))
+    return StudyFile(read_study_file(path), study_document(Path(path).expanduser()))
 
 
 class Catalogue:
@@ -51,18 +51,12 @@ class Catalogue:
     def __init__(self, store: Store) -> None:
         self.store = store
         self._versions: WeakKeyDictionary[StudyData, str] = WeakKeyDictionary()
-        self._named: WeakKeyDictionary[StudyData, bool] = WeakKeyDictionary()
-
-    def read_file(self, path: str | os.PathLike[str]) -> StudyFile:
-        """Read a study file, and note whether its name is its own or a default."""
-        file = read_with_keys(path)
-        self._named[file.data] = "name" in file.keys
-        return file
 
     def put(self, data: StudyData, *, current: bool = True, check: bool = False) -> Loaded:
         """Store a study. With `check`, a copy that the store already has is read back, and replaced if damaged."""
         hashed = Hashed.of(content_of(data))
-        if current and not self._named.get(data, data.name != UNNAMED):
+        named = data.name != UNNAMED if data.named is None else data.named
+        if current and not named:
             self._require_free_name(data, hashed.version)
         new = self.store.write(lambda writer: writer.put_version(hashed, current=current))
         repaired = check and not new and not self.store.is_sound(data.name, hashed.version)

@@ -166,8 +166,9 @@ def test_a_result_that_cannot_be_stored_is_still_given(embedded, command_line, t
         return run
 
     monkeypatch.setattr(runner.NewRun, "of", then_take_the_lock)
-    _, out, err = command_line("test", "town", "--draws", 99, "--json", "--store", embedded.address)
+    code, out, err = command_line("test", "town", "--draws", 99, "--json", "--store", embedded.address)
     lock.release()
+    assert code == 1
     assert (json.loads(out)["run"], json.loads(out)["results"][0]["p_value"]) == (None, expected.p_value)
     assert "The result was not stored. Gave up" in err
 

@@ -27,6 +27,8 @@ def test_another_experiment_under_a_default_name_is_refused(command, embedded, t
     assert 'name = "' in load(other, code=2)
     with pytest.raises(InputError, match="no name of its own"):
         embedded.load(other)
+    with pytest.raises(InputError, match='name = "'):
+        embedded.load(read_study(other))
     load(unnamed(tmp_path / "c", wave=1))
     assert len(embedded.versions("data")) == 2
 
