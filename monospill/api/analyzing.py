@@ -102,7 +102,7 @@ def analyze(
     >>> 0 < harvest.trend.lower < harvest.trend.upper
     True
     """
-    options = Options.of(
+    options = Options(
         method=AnalyzeMethod.name,
         outcome=outcome,
         alpha=alpha,
@@ -172,7 +172,7 @@ def pool(
     >>> monospill.pool([village(1), village(2)], draws=499).results[0].verdict
     'rises'
     """
-    options = Options.of(method=AnalyzeMethod.name, alpha=alpha, draws=draws, seed=seed, among=among)
+    options = Options(method=AnalyzeMethod.name, alpha=alpha, draws=draws, seed=seed, among=among)
     members = pooled_members([(data_and_file(study)[0], outcome) for study, outcome in paired(studies)], options)
     return public(make_several(PooledRecord, members, options, Workers(workers, scheduler)))
 

@@ -40,7 +40,7 @@ class Jobs:
         self._store = catalogue.store
         self._passes = Passes(catalogue)
 
-    @with_options(Options.model_fields, eligible_query=True)
+    @with_options(Options.declared(), eligible_query=True)
     def add(
         self,
         file: str | os.PathLike[str],

@@ -79,7 +79,7 @@ def make_plan(
     >>> monospill.monotone_test(study, plan=plan, draws=999).p_value
     0.001
     """
-    options = Options.of(
+    options = Options(
         method=method,
         combine=combine,
         weights=weights,

@@ -186,7 +186,7 @@ def power(
     >>> float(found.to_frame()["power"][0])
     1.0
     """
-    asked = PowerOptions.of(
+    asked = PowerOptions(
         dgp=dgp,
         effect=effect,
         theta=theta,
@@ -200,7 +200,7 @@ def power(
         replications=replications,
         alpha=alpha,
     )
-    shared = Options.of(
+    shared = Options(
         statistic=statistic,
         draws=draws,
         seed=seed,

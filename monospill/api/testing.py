@@ -147,7 +147,7 @@ def monotone_test(
     >>> monospill.monotone_test(study, method="switch", draws=999, null="increasing").p_value > 0.05
     True
     """
-    options = Options.of(
+    options = Options(
         outcome=outcome,
         method=method,
         null=null,

@@ -18,7 +18,7 @@ def option(help: str, metavar: str | None = None, *names: str) -> Any:
     return typer.Option(*names, help=help, metavar=metavar, show_default=False)
 
 
-def with_test_options(names: Iterable[str] = tuple(Options.model_fields)) -> Callable[[Command], Command]:
+def with_test_options(names: Iterable[str] = tuple(Options.declared())) -> Callable[[Command], Command]:
     """Give a command these options of a test. The eligible units are named by a query."""
     declared = Options.declared()
     pairs = [("eligible_query", _ELIGIBLE_QUERY) if name == "eligible" else (name, declared[name]) for name in names]

@@ -39,7 +39,7 @@ def refuse_others(options: Options, plan: Plan | None) -> None:
         )
     else:
         taken, why = TEST_OPTIONS, "a test gives p-values, and only analyze gives a verdict"
-    options.refuse([name for name in Options.model_fields if name not in taken], why)
+    options.refuse([name for name in Options.declared() if name not in taken], why)
 
 
 def run_analysis(data: StudyData, options: Options, plan: Plan | None, workers: Workers) -> AnalysisRecord:

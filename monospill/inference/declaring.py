@@ -1,12 +1,11 @@
-"""How options are declared and checked. The command line imports this, so it must stay free of numpy."""
+"""How options are declared and checked. `--help` imports this, so it loads neither numpy nor pydantic."""
 
 import difflib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
 from enum import Enum, auto
-from typing import Annotated, Any, Self
-
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from functools import cache
+from typing import Any, Self, get_args
 
 from analysis.errors import InputError
 
@@ -49,31 +48,6 @@ class Declared:
     """Its value when it is not given, where giving that same value must be told from giving none."""
 
 
-def one_or_many(value: Any) -> Any:
-    if isinstance(value, str) or not isinstance(value, Iterable):
-        return (value,)
-    return tuple(dict.fromkeys(value))
-
-
-def plain_scalar(value: Any) -> Any:
-    """A numpy scalar as a Python one."""
-    return value.item() if getattr(value, "shape", None) == () else value
-
-
-def one_of(value: Any, choices: Sequence[str]) -> Any:
-    """For a validator whose choices come from a table."""
-    if value not in choices:
-        *rest, last = map(repr, choices)
-        raise ValueError(f"it should be {', '.join(rest)} or {last}")
-    return value
-
-
-Many = BeforeValidator(one_or_many)
-Whole = Annotated[int, BeforeValidator(plain_scalar)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Share = Annotated[float, Field(gt=0, lt=1)]
-
-
 def flag(name: str) -> str:
     """An option as the command line spells it, unless only Python has it."""
     return name if name in PYTHON_ONLY else "--" + name.replace("_", "-")
@@ -90,35 +64,48 @@ def unknown_option(name: str, known: Iterable[str], function: str | None = None)
     return InputError(f"There is no option {name!r}.{hint}")
 
 
-class CheckedOptions(BaseModel):
-    """Options whose faults are reported as the user's. `None` stands for an option that was not given."""
+@dataclass(frozen=True, init=False)
+class CheckedOptions:
+    """Options whose faults are reported as the user's. `None` stands for an option that was not given.
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    A subclass is a dataclass like this one, whose fields are each annotated with a `Declared`.
+    """
 
     def __init__(self, **given: Any) -> None:
+        from pydantic import ValidationError
+
         try:
-            super().__init__(**{name: value for name, value in given.items() if value is not None})
+            checked = self._checker()(**{name: value for name, value in given.items() if value is not None})
         except ValidationError as error:
             fault = error.errors()[0]
             name = str(fault["loc"][0])
             if fault["type"] == "extra_forbidden":
-                raise unknown_option(name, type(self).model_fields) from None
+                raise unknown_option(name, self.declared()) from None
             message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
             shown = repr(given[name])
             shown = shown if len(shown) <= 80 and "\n" not in shown else f"this {type(given[name]).__name__}"
             raise InputError(f"The option {flag(name)} cannot be {shown}: {message}.") from None
+        vars(self).update(vars(checked))
 
     @classmethod
-    def of(cls, **given: Any) -> Self:
-        """From values in any form that a user may give, which a type checker would not let the constructor take."""
-        return cls(**given)
+    @cache
+    def _checker(cls) -> Any:
+        from pydantic import ConfigDict, create_model
+
+        typed: dict[str, Any] = {field.name: (field.type, field.default) for field in fields(cls)}
+        return create_model(cls.__name__, __config__=ConfigDict(extra="forbid"), **typed)
 
     @classmethod
-    def declared(cls) -> dict[str, Declared]:
+    @cache
+    def declared(cls) -> Mapping[str, Declared]:
         return {
-            name: next(note for note in field.metadata if isinstance(note, Declared))
-            for name, field in cls.model_fields.items()
+            field.name: next(note for note in get_args(field.type) if isinstance(note, Declared))
+            for field in fields(cls)
         }
+
+    @classmethod
+    def default(cls, name: str) -> Any:
+        return getattr(cls, name)
 
     def value(self, name: str) -> Any:
         """An option as it was given, or else its fallback."""
@@ -126,8 +113,7 @@ class CheckedOptions(BaseModel):
 
     def given(self, *names: str) -> list[str]:
         """Those of `names` that differ from their defaults."""
-        fields = type(self).model_fields
-        return [name for name in names if getattr(self, name) != fields[name].default]
+        return [name for name in names if getattr(self, name) != self.default(name)]
 
     def refuse(self, names: Iterable[str], reason: str) -> None:
         """Options are never ignored: one that would be is an error."""
@@ -135,4 +121,4 @@ class CheckedOptions(BaseModel):
             raise InputError(f"{flag(unused[0])} would be ignored: {reason}.")
 
     def changed(self, **changes: Any) -> Self:
-        return type(self)(**{**dict(self), **changes})
+        return type(self)(**(vars(self) | changes))

@@ -18,7 +18,7 @@ def known_keywords(function: Function) -> Function:
 
 def with_options(names: Iterable[str], eligible_query: bool = False) -> Callable[[Function], Function]:
     """Show these options of a test in place of a function's `**options`, and let no others reach it."""
-    defaults = {name: Options.model_fields[name].default for name in names}
+    defaults = {name: Options.default(name) for name in names}
     if eligible_query:
         defaults["eligible_query"] = None
 
@@ -38,7 +38,7 @@ def _checked(function: Function, signature: inspect.Signature) -> Function:
         for name in keywords:
             if name not in signature.parameters:
                 raise unknown_option(
-                    name, signature.parameters, function.__name__ if name in Options.model_fields else None
+                    name, signature.parameters, function.__name__ if name in Options.declared() else None
                 )
         return function(*arguments, **keywords)
 

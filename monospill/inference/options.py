@@ -5,24 +5,26 @@ signatures of the public functions are tested against them.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, field_validator
-
 from analysis.errors import InputError
 from analysis.limits import MAX_DRAWS, MAX_PLANS, MAX_TOP
-from monospill.inference.declaring import (
-    CheckedOptions,
-    Declared,
+from monospill.inference.constraints import (
+    Check,
     Many,
+    NotEmpty,
     Positive,
-    Scope,
     Share,
     Whole,
+    at_least,
+    at_most,
+    below,
     one_of,
     plain_scalar,
 )
+from monospill.inference.declaring import CheckedOptions, Declared, Scope
 
 DEFAULT_DRAWS = 10_000
 
@@ -45,8 +47,42 @@ def _aggregate(name: str) -> str:
     return one_of(name, aggregate_names())
 
 
-MethodName = Annotated[str, AfterValidator(_method)]
-RuleName = Annotated[str, AfterValidator(_rule)]
+def _draws(value: Any) -> Any:
+    if isinstance(value, str) and value.lower() == "exact":
+        return "exact"
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = 0.0
+    if isinstance(value, bool) or not number.is_integer() or not 1 <= number <= MAX_DRAWS:
+        raise ValueError(f'it should be "exact", or a whole number from 1 to the limit of {MAX_DRAWS:,}')
+    return int(number)
+
+
+def _ids(value: Any) -> Any:
+    ids = [value] if isinstance(value, str) else [plain_scalar(unit) for unit in value]
+    if any(isinstance(unit, bool) for unit in ids):
+        raise ValueError("it should list the ids of the eligible units, not True or False for each")
+    return tuple(sorted({str(unit) for unit in ids}))
+
+
+def _share(value: Any) -> Any:
+    if isinstance(value, int | float) and 50 <= value < 100:
+        raise ValueError(f"it should be a share, such as {value / 100:g}")
+    return value
+
+
+def _model(value: Any) -> Any:
+    known = (
+        value in ("linear", "none") if isinstance(value, str) else hasattr(value, "fit") and hasattr(value, "predict")
+    )
+    if not known or isinstance(value, type):
+        raise ValueError("it should be 'linear', 'none', or from Python an object with fit and predict")
+    return value
+
+
+MethodName = Annotated[str, Check(_method)]
+RuleName = Annotated[str, Check(_rule)]
 Null = Literal["decreasing", "increasing", "both"]
 Direction = Literal["rising", "falling", "both"]
 TopCheck = Literal["exact", "aic", "bic"]
@@ -65,6 +101,7 @@ def _partition(help: str, metavar: str, typed_as: Any = str, fallback: Any = Non
     return Declared(f"Bicliques: {help}{default}", metavar, typed_as, Scope.PARTITION, power=True, fallback=fallback)
 
 
+@dataclass(frozen=True, init=False)
 class Options(CheckedOptions):
     method: Annotated[
         MethodName | None,
@@ -86,7 +123,7 @@ class Options(CheckedOptions):
     statistic: Annotated[
         tuple[str | Callable[..., Any], ...],
         Many,
-        Field(min_length=1),
+        NotEmpty,
         Declared("dim, ipw, ranksum:S or rankmean:S. Repeats. Default: dim.", "NAME", list[str], power=True),
     ] = ("dim",)
     combine: Annotated[
@@ -108,19 +145,20 @@ class Options(CheckedOptions):
     ] = None
     draws: Annotated[
         int | Literal["exact"] | None,
+        Check(_draws, raw=True),
         Declared(
             f"Default: {DEFAULT_DRAWS} for a test, and for analyze enough for a steady verdict.",
             "N|exact",
             analyze=True,
         ),
     ] = None
-    seed: Annotated[Whole, Field(ge=0), _shared("Default: 0.", "N", int, power=True, analyze=True)] = 0
+    seed: Annotated[Whole, at_least(0), _shared("Default: 0.", "N", int, power=True, analyze=True)] = 0
     top: Annotated[
-        Annotated[Whole, Field(ge=1, le=MAX_TOP)] | None,
+        Annotated[Whole, at_least(1), at_most(MAX_TOP)] | None,
         _recorded("Group the levels at another top.", "N", int, power=True, analyze=True),
     ] = None
     contrast: Annotated[
-        Annotated[Whole, Field(ge=0)] | None, _recorded("Test level K against K + 1 alone.", "K", int, power=True)
+        Annotated[Whole, at_least(0)] | None, _recorded("Test level K against K + 1 alone.", "K", int, power=True)
     ] = None
     among: Annotated[
         Among,
@@ -132,10 +170,10 @@ class Options(CheckedOptions):
         ),
     ] = "untreated"
     plans: Annotated[
-        Annotated[Whole, Field(ge=1, le=MAX_PLANS)] | None, _random("Use this many random plans.", "N", int)
+        Annotated[Whole, at_least(1), at_most(MAX_PLANS)] | None, _random("Use this many random plans.", "N", int)
     ] = None
     aggregate: Annotated[
-        Annotated[str, AfterValidator(_aggregate)] | None,
+        Annotated[str, Check(_aggregate)] | None,
         _random(
             "median (default): twice their median p-value. decile: about ten times their lowest decile. best: the "
             "plan with the most expected units.",
@@ -146,10 +184,13 @@ class Options(CheckedOptions):
         bool, _recorded("Treat the design as independent coins. The p-value is then not exact.", None, bool, power=True)
     ] = False
     eligible: Annotated[
-        tuple[str, ...] | None, _shared("The ids that may be focal.", None, None, power=True, analyze=True)
+        tuple[str, ...] | None,
+        Check(_ids, raw=True),
+        _shared("The ids that may be focal.", None, None, power=True, analyze=True),
     ] = None
     adjust: Annotated[
         Any,
+        Check(_model),
         Declared(
             "How to use the study file's [units] covariates. Default: linear.", "linear|none", power=True, analyze=True
         ),
@@ -159,7 +200,9 @@ class Options(CheckedOptions):
         Declared("A non-decreasing function of the outcome less its baseline.", None, None, analyze=True),
     ] = None
     bounds: Annotated[
-        Share | None, Declared("Also bound each step's effect, such as at 0.95.", "CONFIDENCE", float)
+        Share | None,
+        Check(_share, raw=True),
+        Declared("Also bound each step's effect, such as at 0.95.", "CONFIDENCE", float),
     ] = None
     diminishing: Annotated[
         Direction | None, _recorded("Test instead for diminishing returns in such a response.", "rising|falling|both")
@@ -196,58 +239,18 @@ class Options(CheckedOptions):
     ] = None
     beta: Annotated[Positive | None, _partition("the randomness of igraph's Leiden.", "B", float, 0.01)] = None
     iterations: Annotated[
-        Annotated[Whole, Field(ge=1, le=10_000)] | None, _partition("Leiden's iterations.", "N", int, 5)
+        Annotated[Whole, at_least(1), at_most(10_000)] | None, _partition("Leiden's iterations.", "N", int, 5)
     ] = None
     max_community: Annotated[
-        Annotated[Whole, Field(ge=2)] | None, _partition("the most units in a community, with leidenalg.", "N", int)
+        Annotated[Whole, at_least(2)] | None, _partition("the most units in a community, with leidenalg.", "N", int)
     ] = None
     score: Annotated[
         Score | None, _partition("how a community's use is scored.", "density|row-sd|column-sd", fallback="row-sd")
     ] = None
     gap: Annotated[
-        Annotated[float, Field(ge=0, lt=1)] | None, _partition("the MILP's relative gap.", "SHARE", float, 0.01)
+        Annotated[float, at_least(0), below(1)] | None, _partition("the MILP's relative gap.", "SHARE", float, 0.01)
     ] = None
     time_limit: Annotated[Positive | None, _partition("the MILP's time limit.", "SECONDS", float, 10)] = None
-
-    @field_validator("draws", mode="before")
-    @classmethod
-    def _draws(cls, value: Any) -> Any:
-        if isinstance(value, str) and value.lower() == "exact":
-            return "exact"
-        try:
-            number = float(value)
-        except (TypeError, ValueError, OverflowError):
-            number = 0.0
-        if isinstance(value, bool) or not number.is_integer() or not 1 <= number <= MAX_DRAWS:
-            raise ValueError(f'it should be "exact", or a whole number from 1 to the limit of {MAX_DRAWS:,}')
-        return int(number)
-
-    @field_validator("eligible", mode="before")
-    @classmethod
-    def _ids(cls, value: Any) -> Any:
-        ids = [value] if isinstance(value, str) else [plain_scalar(unit) for unit in value]
-        if any(isinstance(unit, bool) for unit in ids):
-            raise ValueError("it should list the ids of the eligible units, not True or False for each")
-        return tuple(sorted({str(unit) for unit in ids}))
-
-    @field_validator("bounds", mode="before")
-    @classmethod
-    def _share(cls, value: Any) -> Any:
-        if isinstance(value, int | float) and 50 <= value < 100:
-            raise ValueError(f"it should be a share, such as {value / 100:g}")
-        return value
-
-    @field_validator("adjust")
-    @classmethod
-    def _model(cls, value: Any) -> Any:
-        known = (
-            value in ("linear", "none")
-            if isinstance(value, str)
-            else hasattr(value, "fit") and hasattr(value, "predict")
-        )
-        if not known or isinstance(value, type):
-            raise ValueError("it should be 'linear', 'none', or from Python an object with fit and predict")
-        return value
 
     @property
     def draw_count(self) -> int | None:
@@ -264,7 +267,7 @@ class Options(CheckedOptions):
                 return value
             return {"python": getattr(value, "__name__", type(value).__name__)}
 
-        return {name: plain(getattr(self, name)) for name in self.given(*type(self).model_fields)}
+        return {name: plain(getattr(self, name)) for name in self.given(*self.declared())}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Options":

@@ -22,7 +22,7 @@ from analysis.arrays import distinct
 from analysis.errors import InputError
 from analysis.methods.base import Units
 from analysis.methods.table import METHODS
-from monospill.inference.declaring import Positive, one_of
+from monospill.inference.constraints import Positive, one_of
 from monospill.inference.options import RuleName
 from monospill.inputs.data import StudyData
 

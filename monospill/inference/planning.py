@@ -114,7 +114,7 @@ def recorded_flags(plan: Plan) -> dict[str, str]:
 
 def _other_options(procedure: Procedure, options: Options, plan: Plan) -> list[str]:
     eligible = options.eligible and len(options.eligible)
-    asked = dict(options) | {"top": procedure.experiment.top, "eligible_units": eligible}
+    asked = vars(options) | {"top": procedure.experiment.top, "eligible_units": eligible}
     other = [text for name, text in recorded_flags(plan).items() if asked[name] != plan.settings[name]]
     if "seed" in plan.settings and "among" not in plan.settings and options.given("among"):
         other.append("--among untreated")

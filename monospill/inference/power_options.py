@@ -1,25 +1,37 @@
 """The options that only a power study has, declared as those of a test are."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
-
-from monospill.inference.declaring import CheckedOptions, Declared, Many, Positive, Share, Whole, one_or_many
+from monospill.inference.constraints import (
+    Check,
+    Finite,
+    Many,
+    NotEmpty,
+    Positive,
+    Share,
+    Whole,
+    at_least,
+    at_most,
+    one_or_many,
+)
+from monospill.inference.declaring import CheckedOptions, Declared
 from monospill.inference.options import MethodName, RuleName
 
-Numbers = Annotated[tuple[Annotated[float, Field(allow_inf_nan=False)], ...], Many, Field(min_length=1)]
+Numbers = Annotated[tuple[Finite, ...], Many, NotEmpty]
 
 
 def _several(help: str, metavar: str) -> Declared:
     return Declared(help, metavar, list[str], commas=True)
 
 
+@dataclass(frozen=True, init=False)
 class PowerOptions(CheckedOptions):
     dgp: Annotated[
         tuple[Literal["dgp1", "dgp2", "dgp3", "dgp4"] | Callable[..., Any], ...],
-        BeforeValidator(lambda given: [d.lower() if isinstance(d, str) else d for d in one_or_many(given)]),
-        Field(min_length=1),
+        Check(lambda given: [d.lower() if isinstance(d, str) else d for d in one_or_many(given)], raw=True),
+        NotEmpty,
         _several("dgp1 (default), dgp2, dgp3 or dgp4. Repeats.", "NAME"),
     ] = ("dgp1",)
     effect: Annotated[
@@ -40,6 +52,6 @@ class PowerOptions(CheckedOptions):
         "decreasing"
     )
     replications: Annotated[
-        Whole, Field(ge=1, le=1_000_000), Declared("Simulated experiments. Default: 500.", "N", int)
+        Whole, at_least(1), at_most(1_000_000), Declared("Simulated experiments. Default: 500.", "N", int)
     ] = 500
     alpha: Annotated[Share, Declared("The level of the tests. Default: 0.05.", "NUMBER", float)] = 0.05

@@ -36,7 +36,7 @@ def hypothesis_for(data: StudyData, options: Options) -> Hypothesis:
     kind: Any = next(kind for kind in HYPOTHESES if kind.asked_by is None or options.given(kind.asked_by))
     options.refuse(kind.refuses, f"{flag(kind.asked_by or '')} is a test of its own")
     exposure = data.spec.exposure
-    known = dict(options) | {
+    known = vars(options) | {
         "count_cuts": exposure.cut_points if exposure.kind == "count" else None,
         "has_radius": data.spec.network is not None and data.spec.network.radius is not None,
     }

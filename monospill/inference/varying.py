@@ -11,7 +11,7 @@ from typing import Any
 from analysis.errors import InputError, MonospillWarning
 from analysis.limits import require_at_most
 from monospill.inference.analyzing import run_analysis
-from monospill.inference.declaring import plain_scalar
+from monospill.inference.constraints import plain_scalar
 from monospill.inference.options import Options
 from monospill.inference.parallel import Workers
 from monospill.inference.several import Member, Row, VariedRecord, Whichever, rows_of, shared_fields

@@ -20,7 +20,7 @@ TAKES = {
     "test": (monospill.monotone_test, declared.TEST_OPTIONS),
     "analyze": (monospill.analyze, declared.ANALYZE_OPTIONS),
     "plan": (monospill.make_plan, declared.PLAN_OPTIONS),
-    "power": (monospill.power, (*declared.POWER_OPTIONS, *PowerOptions.model_fields, "draws")),
+    "power": (monospill.power, (*declared.POWER_OPTIONS, *PowerOptions.declared(), "draws")),
 }
 
 
@@ -33,12 +33,8 @@ def test_a_function_shows_and_passes_on_exactly_its_options(name):
     for option in names:
         assert f"{option}={option}" in source
         assert option in function.__doc__
-        default = (PowerOptions.model_fields if name == "power" else {}).get(option, Options.model_fields.get(option))
-        assert parameters[option].default in (
-            None,
-            default.default,
-            *([default.default[0]] if default.default and isinstance(default.default, tuple) else []),
-        )
+        default = (PowerOptions if name == "power" and option in PowerOptions.declared() else Options).default(option)
+        assert parameters[option].default in (None, default, *(default[:1] if isinstance(default, tuple) else ()))
 
 
 @pytest.mark.parametrize("name", TAKES)

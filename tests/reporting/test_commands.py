@@ -83,7 +83,9 @@ def test_a_jobs_run_is_judged_after_its_looks(run, here):
 
     assert run("report", first["run"])[0] == 0
     page = read(here / "report.html")
-    assert page.text["finding"].startswith(f"There is no evidence at the 5% level (p = {adjusted})")
+    assert page.text["finding"].startswith(
+        f"This test could not have rejected at the 5% level: its smallest possible p is {adjusted}."
+    )
     assert "has looked again since" in page.text["finding"]
     assert "look 1 of the 12" in page.text["job"] and "1 (this run)" in page.text["job"]
     assert any("over 2 looks" in image["alt"] for image in page.images)

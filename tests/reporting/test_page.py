@@ -110,7 +110,7 @@ def test_many_tests_are_all_listed_and_few_are_drawn(unsaved):
 def test_a_tiny_network_with_an_empty_contrast_and_no_bounds():
     result, page = page_of(pairs(exposure={"top": 2}), draws="exact", bounds=0.95)
     assert result.contrasts[1].focal_units == 0
-    assert "could not have reached the 5% level" in page.text["finding"]
+    assert page.text["finding"].startswith("This test could not have rejected at the 5% level")
     assert "Level 1 against 2 has p = 1" in page.text["tests"]
     assert "Positions come from a layout" in page.text["maps"]
     assert any("Level 0 to 1: unbounded" in image["alt"] for image in page.images)
