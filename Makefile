@@ -23,7 +23,10 @@ lint: $(VENV)/.ready
 
 bench: $(VENV)/.ready
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.analyze million speed
+	$(BIN)/python -m benchmarks.store
 	$(BIN)/python -m benchmarks.limits
+	$(BIN)/python -m benchmarks.inputs
 
 # `venv` keeps the interpreter of an environment that exists, so one made by another Python is cleared first.
 $(VENV)/.ready: pyproject.toml

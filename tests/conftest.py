@@ -9,7 +9,7 @@ import pytest
 
 from monospill.cli import main
 from tests.dependencies import FOLDERS
-from tests.neo4j_server import Unavailable, new_server
+from tests.neo4j_server import LIGHT, Unavailable, new_server
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -29,7 +29,7 @@ def no_store_of_the_developer(monkeypatch):
 @pytest.fixture(scope="session")
 def neo4j_server(tmp_path_factory):
     try:
-        server = new_server(tmp_path_factory.mktemp("neo4j"))
+        server = new_server(tmp_path_factory.mktemp("neo4j"), LIGHT)
     except Unavailable as reason:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"No Neo4j to test on: {reason}.")
     try:

@@ -13,6 +13,8 @@ import neo4j
 from filelock import FileLock
 
 VERSION = "5.26.30"
+LIGHT = ("-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC")
+"""Java's options for a server that does little: optimizing its code would cost more than it saves."""
 POM = f"""<project>
   <modelVersion>4.0.0</modelVersion>
   <groupId>monospill</groupId><artifactId>test-server</artifactId><version>1</version>
@@ -100,11 +102,11 @@ class DockerServer(Server):
 
 
 class JavaServer(Server):
-    def __init__(self, home):
+    def __init__(self, home, options):
         super().__init__()
         self.home = home
         self.process = None
-        self.java = ["java", "-Xmx2g", "-cp", str(jars() / "*")]
+        self.java = ["java", "-Xmx2g", *options, "-cp", str(jars() / "*")]
         (home / "conf").mkdir(parents=True)
         settings = {
             "server.bolt.listen_address": f"127.0.0.1:{self.port}",
@@ -180,9 +182,9 @@ def require_java():
         raise Unavailable(f"Docker does not answer, and Neo4j needs Java 17, not {version[1]}")
 
 
-def new_server(home):
+def new_server(home, java_options=()):
     """A server that has not been started. Its files, if it has any here, go in `home`."""
     if docker_answers():
         return DockerServer()
     require_java()
-    return JavaServer(home)
+    return JavaServer(home, java_options)
