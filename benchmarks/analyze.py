@@ -166,7 +166,8 @@ def saturation(given: argparse.Namespace) -> None:
 
 def _renamed(study: Path, seed: int) -> tuple[Experiment, Bools, Outcome]:
     """The study with its units in a random order, as renaming them would put them."""
-    data, order = monospill.read_study(study)._data, np.random.default_rng(seed).permutation
+    with warnings.catch_warnings(action="ignore", category=monospill.MonospillWarning):
+        data, order = monospill.read_study(study)._data, np.random.default_rng(seed).permutation
     experiment, z, y = data.experiment, data.treatment, data.numbers(data.spec.units.outcomes[0])
     assert z is not None
     design, exposure, new = experiment.design, experiment.exposure, order(experiment.size)
@@ -205,13 +206,13 @@ def _timed_analysis(study: monospill.Study, name: str, outcomes: int, workers: i
 
 def speed(given: argparse.Namespace) -> None:
     study, rng = city_study(), np.random.default_rng(0)
-    one, ten = (_timed_analysis(study, "crime", outcomes, given.workers) for outcomes in (1, 10))
+    first, one, ten = (_timed_analysis(study, "crime", outcomes, given.workers) for outcomes in (1, 1, 10))
     start = time.perf_counter()
     for _ in range(2000):
         rng.random((5000, 800))
     rows = [
-        ["The city, one outcome", f"{one:.1f} s", f"{time.perf_counter() - start:.1f} s, the yardstick"],
-        ["Ten outcomes", f"{ten:.1f} s: {ten / one:.1f} times", "3 times"],
+        ["The city, starting the workers", f"{first:.1f} s", f"{time.perf_counter() - start:.1f} s, the yardstick"],
+        ["Ten outcomes, with the workers running", f"{ten:.1f} s: {ten / one:.1f} times one", "3 times"],
     ]
     print_table(f"Choosing and testing, with bounds, on {given.workers} workers", ["Measure", "Result", "Target"], rows)
 
