@@ -7,12 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from monospill.inference.several import PooledRecord, Row, VariedRecord
-from monospill.inference.verdicts import OutcomeResult, VerdictRecord
+from monospill.inference.verdicts import OutcomeResult, Trend, VerdictRecord
 from monospill.inputs.wording import warn
 from monospill.reporting.charts import MOST_TESTS, against_redraws, figure_of, intervals, level_axis, level_counts
 from monospill.reporting.drawing import BLUE, INK, PANEL, RED, Panel, legend_above
 from monospill.reporting.sentences import Interval, show_effect
 from monospill.reporting.verdicts import percent, pooled_labels, sections, step_name
+
+WIDEST_RATIO = 20
+"""Trends further apart in size than this, as those in different units are, do not share an axis."""
 
 
 def response_curve(result: OutcomeResult, record: VerdictRecord) -> list[Panel]:
@@ -76,7 +79,25 @@ def _trends(labels: Sequence[str], rows: Sequence[Row], record: VerdictRecord) -
     named = [(label, row.trend) for label, row in zip(labels, rows, strict=True)]
     alt = " ".join(f"{label}: {', bounds '.join(show_effect(trend))}." for label, trend in named)
     title, size = f"Trend, with exact {percent(1 - record.alpha)} bounds", (1.5 * PANEL[0], 0.9 + 0.3 * len(rows))
-    return [Panel(title, alt, lambda axes: intervals(axes, named, "Change in the outcome for each level"), size)]
+    reaches = [max(abs(value or 0) for value in (t.estimate, t.lower, t.upper)) for _, t in named]
+    if max(reaches) <= WIDEST_RATIO * min(filter(None, reaches), default=0):
+        return [Panel(title, alt, lambda axes: intervals(axes, named, "Change in the outcome for each level"), size)]
+
+    def draw_on_own_scales(axes: Axes) -> None:
+        scaled = [(label, _scaled(trend, reach or 1)) for (label, trend), reach in zip(named, reaches, strict=True)]
+        intervals(axes, scaled, "Each row is on its own scale")
+        axes.set_xticks([0], ["0"])
+        numbers = axes.secondary_yaxis("right")
+        numbers.set_yticks(range(len(named)), [show_effect(trend, [trend])[1] for _, trend in named], fontsize=8.5)
+        numbers.spines["right"].set_visible(False)
+        numbers.tick_params(length=0)
+
+    return [Panel(title, alt, draw_on_own_scales, size)]
+
+
+def _scaled(trend: Trend, unit: float) -> Trend:
+    values = {name: getattr(trend, name) for name in ("estimate", "lower", "upper")}
+    return trend.model_copy(update={name: value / unit for name, value in values.items() if value is not None})
 
 
 def section_panels(record: VerdictRecord) -> list[list[Panel]]:

@@ -88,6 +88,19 @@ def test_pooling_joins_what_no_study_shows_alone():
     assert [label.get_text() for label in found.plot().axes[0].get_yticklabels()] == [f"trial {i}" for i in range(6)]
 
 
+@pytest.mark.uses("matplotlib")
+@pytest.mark.parametrize(("unit", "apart"), [(1, False), (1000, True)])
+def test_trends_in_unlike_units_are_drawn_on_their_own_scales(unit, apart):
+    second = villages("second", 1, 1)
+    found = pool([villages("first", 0, 1), second.replace(outcomes={"y": unit * second.units["y"]})], **DRAWS)
+    axes = found.plot().axes[0]
+    assert ("own scale" in axes.get_xlabel()) == apart
+    drawn = [tuple(line.get_xdata()) for line in axes.lines[1:] if len(line.get_xdata()) == 2]
+    for ends, study in zip(drawn, found.results[0].studies, strict=True):
+        bounds = np.array([study.trend.lower, study.trend.upper])
+        assert ends == pytest.approx(bounds / (abs(bounds).max() if apart else 1))
+
+
 def test_one_study_is_not_pooled_twice_and_copies_are_noticed():
     first = villages("first", 0)
     with pytest.raises(InputError, match="'first' is given twice"):
