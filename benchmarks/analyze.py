@@ -6,7 +6,6 @@ The scenarios of a case are outcomes of the same simulated experiments, and each
 import argparse
 import json
 import tempfile
-import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +20,7 @@ import monospill
 from analysis.arrays import Bools, Floats, Ints
 from analysis.designs import Matrix
 from analysis.experiment import Experiment
+from analysis.hypotheses.average.estimate import Averages
 from analysis.methods.analyze import Choice, Choices, analyze, choose
 from analysis.methods.analyze.choosing import trend_for_pool
 from analysis.methods.analyze.draws import DrawCounts
@@ -34,6 +34,8 @@ from analysis.randomization.outcomes import Outcome
 from analysis.randomization.request import Request
 from benchmarks import city as streets
 from benchmarks.common import city_study, print_table
+from benchmarks.kernels import timed
+from benchmarks.speed import apart, command
 from monospill.inference.parallel import run_tasks
 
 ALPHA = 0.05
@@ -194,40 +196,32 @@ def real(given: argparse.Namespace) -> None:
     print_table("Twelve seeds, each with the units in another order", header, rows)
 
 
-def _timed_analysis(study: monospill.Study, name: str, outcomes: int, workers: int) -> float:
-    experiment, z, y = replace(study._data.experiment), study._data.treatment, study._data.numbers(name)
-    assert z is not None
-    values = [Outcome.of(np.roll(y, shift)) for shift in range(outcomes)]
-    runner = None if workers == 1 else partial(run_tasks, workers=workers, scheduler=None, description="")
-    start = time.perf_counter()
-    analyze(experiment, choose(experiment, 1, run_tasks=runner), z, values, seed=1, run_tasks=runner)
-    return time.perf_counter() - start
-
-
 def speed(given: argparse.Namespace) -> None:
-    study, rng = city_study(), np.random.default_rng(0)
-    first, one, ten = (_timed_analysis(study, "crime", outcomes, given.workers) for outcomes in (1, 1, 10))
-    start = time.perf_counter()
-    for _ in range(2000):
-        rng.random((5000, 800))
+    def seconds(outcomes: int) -> float:
+        values = {f"y{shift}": np.roll(table["crime"], shift) for shift in range(outcomes)}
+        study = city_study(table=table).replace(outcomes=values)
+        return timed(lambda: monospill.analyze(study, outcome=list(values), workers=given.workers))[0]
+
+    table, rng = streets.streets(), np.random.default_rng(0)
+    first, one, ten = map(seconds, (1, 1, 10))
+    data = city_study()._data
+    experiment, z, y = data.experiment, data.treatment, Outcome.of(data.numbers("crime"))
+    averages = timed(lambda: Averages(experiment).effects(z, experiment.exposure.levels(z), [y], ALPHA))[0]
+    yardstick = timed(lambda: [rng.random((5000, 800)).size for _ in range(2000)])[0]
     rows = [
-        ["The city, starting the workers", f"{first:.1f} s", f"{time.perf_counter() - start:.1f} s, the yardstick"],
-        ["Ten outcomes, with the workers running", f"{ten:.1f} s: {ten / one:.1f} times one", "3 times"],
+        ["The city, starting the workers", f"{first:.1f} s", f"{yardstick:.1f} s, the yardstick"],
+        ["With the workers running", f"{one:.1f} s", ""],
+        ["Its average effects alone", f"{averages:.2f} s", "half of the rest"],
+        ["Ten outcomes", f"{ten:.1f} s: {ten / one:.1f} times one", "3 times"],
     ]
-    print_table(f"Choosing and testing, with bounds, on {given.workers} workers", ["Measure", "Result", "Target"], rows)
+    print_table(f"`analyze` on {given.workers} workers", ["Measure", "Result", "Target"], rows)
 
 
 def million(given: argparse.Namespace) -> None:
-    import resource
-
-    from benchmarks.million import write
-
     with tempfile.TemporaryDirectory() as folder:
-        study = monospill.read_study(write(Path(folder)))
-        seconds = _timed_analysis(study, "activity", 1, 1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
-    row = ["A million units, one worker", f"{seconds:.0f} s", f"{peak:,.0f} MB", "300 s, 4 GB"]
-    print_table("Choosing and testing, with bounds", ["Measure", "Result", "Peak memory of the run", "Target"], [row])
+        seconds, peak = command("analyze", apart("write_million", folder)[0], "--no-store")
+    row = ["A million units, from their files", f"{seconds:.0f} s", f"{peak:,.0f} MB", "300 s, 4 GB"]
+    print_table("`analyze` on one worker", ["Measure", "Result", "Peak memory", "Target"], [row])
 
 
 PARTS = {part.__name__: part for part in (million, speed, city, matrix, lastfm, ghana, saturation, real)}
