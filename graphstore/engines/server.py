@@ -129,9 +129,10 @@ class ServerEngine:
         self._driver.close()
 
     def _in_turn(self, work: Callable[[WriteSession], T]) -> T:
-        driver = self._driver
         with (
-            Turn(self.address, lambda: driver.session(database=self._database)) as turn,
+            # The turn's thread has a driver of its own: Ctrl-C closes the other, which is not safe under a thread.
+            self._connect() as watcher,
+            Turn(self.address, lambda: watcher.session(database=self._database)) as turn,
             self._session() as holder,
             self._session() as staging,
         ):
@@ -158,10 +159,12 @@ class ServerEngine:
             # A rollback would wait for the interrupted statement. Dropping the connections does not.
             if self._driver is driver:
                 self._driver = self._connect()
-                driver.close()
+                with suppress(BufferError):
+                    driver.close()
             raise
         finally:
-            with suppress(exceptions.DriverError, exceptions.Neo4jError):
+            # An interrupt can leave the driver with a buffer that is still in use.
+            with suppress(exceptions.DriverError, exceptions.Neo4jError, BufferError):
                 session.close()
 
     def _prepare(self, *, create: bool) -> None:

@@ -174,7 +174,11 @@ def test_a_write_that_fails_publishes_nothing_and_the_next_cleans_up(graph, stor
 
 def test_a_newer_schema_is_refused_untouched(graph, store):
     put(graph, random_content())
-    graph._engine.write(lambda session: session.rows(queries.SET_SCHEMA_VERSION, version=schema.VERSION + 1))
+
+    def newer(session):
+        session.rows(queries.SET_SCHEMA_VERSION, version=schema.VERSION + 1)
+
+    graph._engine.write(lambda session: session.publish(newer))
     files = {file: file.read_bytes() for file in Path(store).glob("graph*")}
     for use in (lambda: get(graph), lambda: put(graph, random_content("new")), lambda: graph.query("RETURN 1", {}, 9)):
         with pytest.raises(StoreError, match="Upgrade monospill"):
