@@ -20,7 +20,7 @@ import monospill
 from analysis.arrays import Bools, Floats, Ints
 from analysis.designs import Matrix
 from analysis.experiment import Experiment
-from analysis.hypotheses.average.estimate import Averages
+from analysis.hypotheses.average.estimate import average_effects
 from analysis.methods.analyze import Choice, Choices, analyze, choose
 from analysis.methods.analyze.choosing import trend_for_pool
 from analysis.methods.analyze.draws import DrawCounts
@@ -34,7 +34,7 @@ from analysis.randomization.outcomes import Outcome
 from analysis.randomization.request import Request
 from benchmarks import city as streets
 from benchmarks.common import city_study, print_table
-from benchmarks.kernels import timed
+from benchmarks.kernels import timed, yardstick
 from benchmarks.speed import apart, command
 from monospill.inference.parallel import run_tasks
 
@@ -202,14 +202,13 @@ def speed(given: argparse.Namespace) -> None:
         study = city_study(table=table).replace(outcomes=values)
         return timed(lambda: monospill.analyze(study, outcome=list(values), workers=given.workers))[0]
 
-    table, rng = streets.streets(), np.random.default_rng(0)
+    table = streets.streets()
     first, one, ten = map(seconds, (1, 1, 10))
     data = city_study()._data
     experiment, z, y = data.experiment, data.treatment, Outcome.of(data.numbers("crime"))
-    averages = timed(lambda: Averages(experiment).effects(z, experiment.exposure.levels(z), [y], ALPHA))[0]
-    yardstick = timed(lambda: [rng.random((5000, 800)).size for _ in range(2000)])[0]
+    averages = timed(lambda: average_effects(experiment, z, [y], ALPHA))[0]
     rows = [
-        ["The city, starting the workers", f"{first:.1f} s", f"{yardstick:.1f} s, the yardstick"],
+        ["The city, starting the workers", f"{first:.1f} s", f"{yardstick():.1f} s, the yardstick"],
         ["With the workers running", f"{one:.1f} s", ""],
         ["Its average effects alone", f"{averages:.2f} s", "half of the rest"],
         ["Ten outcomes", f"{ten:.1f} s: {ten / one:.1f} times one", "3 times"],

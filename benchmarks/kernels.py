@@ -41,11 +41,17 @@ def engine_and_plain_loop() -> tuple[float, float]:
     return fast, plain
 
 
+def yardstick() -> float:
+    """The seconds that numpy takes to toss the coins of the paper's analysis."""
+    rng = np.random.default_rng(0)
+    return timed(lambda: [rng.random((5000, 800)).size for _ in range(2000)])[0]
+
+
 def medellin() -> tuple[float, float]:
-    study, rng = city_study(), np.random.default_rng(0)
+    study = city_study()
     options: dict[str, Any] = {"statistic": ["dim", "ranksum:5", "ranksum:20"], "null": "both", "draws": 5000}
     analysis = timed(lambda: monospill.monotone_test(study, plans=2000, workers=2, **options))[0]
-    return analysis, timed(lambda: [rng.random((5000, 800)).size for _ in range(2000)])[0]
+    return analysis, yardstick()
 
 
 def write_city(folder: str, scale: str) -> str:
