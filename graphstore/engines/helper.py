@@ -33,8 +33,7 @@ class NoLadybugError(StoreError):
     def because(cls, cause: str) -> "NoLadybugError":
         if cause.startswith(("No module named 'ladybug'", "import of ladybug halted")):
             fault = (
-                f'is not installed. `pip install "ladybug>=0.22,<0.23"` adds it where it has a build, '
-                f"which Python "
+                'is not installed. `pip install "ladybug>=0.22,<0.23"` adds it where it has a build, which Python '
                 f"{platform.python_version()} on {platform.system()} ({platform.machine()}) may lack"
             )
         elif any(word in cause.lower() for word in ("ssl", "libcrypto", "dll load failed")):

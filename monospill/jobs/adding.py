@@ -24,7 +24,7 @@ from monospill.jobs.health import JobState
 from monospill.jobs.reports import writable_folder
 from monospill.jobs.runner import read_for, versions_seen
 from monospill.jobs.schedule import next_time, warn_of_seconds
-from monospill.repository.catalogue import Catalogue, read_with_keys
+from monospill.repository.catalogue import Catalogue
 from monospill.repository.runs import plan_graph
 from monospill.runs import require_sound
 
@@ -48,7 +48,7 @@ def add_job(
     if isinstance(looks, bool) or not isinstance(looks, int) or not 1 <= looks <= MAX_LOOKS:
         raise InputError(f"looks must be a whole number from 1 to {MAX_LOOKS:,}, not {looks!r}.")
     due = next_time(cron, timezone, datetime.now(UTC))
-    file = read_with_keys(path)
+    file = fixed.read_with_keys(path)
     job_name, id = file.data.name if name is None else name, secrets.token_hex(6)
     if not job_name.strip() or not job_name.isprintable():
         raise InputError(f"A job's name must be printable text, not {job_name!r}.")

@@ -1,22 +1,34 @@
 """What a job holds fixed from look to look: the study's settings, and the links and outcomes that it has seen."""
 
 import json
+import os
 from collections.abc import Iterator, Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from analysis.errors import InputError
 from graphstore import Job
 from monospill.inputs.data import StudyData
+from monospill.inputs.studyfile import read_study_file, study_document
 from monospill.inputs.wording import counted
-from monospill.repository.catalogue import StudyFile
 from monospill.repository.naming import links_kept
 
 _PLACES = {"file", "database", "encoding", "separator", "decimal"}
 """Keys that say where a table is and how it is spelled, which may change."""
 _COME_WITH_TREATMENT = {"treatment", "treated_values", "untreated_values", "arm", "arms", "join"}
 _COME_WITH_OUTCOMES = {"outcomes", "baselines", "covariates", "missing", "join"}
+
+
+class StudyFile(NamedTuple):
+    data: StudyData
+    keys: dict[str, Any]
+    """As they are written in the file."""
+
+
+def read_with_keys(path: str | os.PathLike[str]) -> StudyFile:
+    return StudyFile(read_study_file(path), study_document(Path(path).expanduser()))
 
 
 def keys_of(file: StudyFile) -> dict[str, Any]:

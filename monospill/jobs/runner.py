@@ -23,7 +23,7 @@ from monospill.jobs.health import JobState
 from monospill.jobs.lease import Lease
 from monospill.jobs.reports import report_path, writable_folder, write_report
 from monospill.jobs.schedule import next_time, retry_time
-from monospill.repository.catalogue import Catalogue, StudyFile, read_with_keys
+from monospill.repository.catalogue import Catalogue
 from monospill.repository.history import look_rows
 from monospill.repository.runs import NewRun
 from monospill.repository.studies import content_of
@@ -50,17 +50,17 @@ class JobOutcome:
 
 @dataclass(frozen=True)
 class _Look:
-    file: StudyFile
+    file: fixed.StudyFile
     version: Hashed | None
     """To be made current."""
     run: NewRun | None = None
     record: RunRecord | None = None
 
 
-def read_for(job: Job) -> StudyFile:
+def read_for(job: Job) -> fixed.StudyFile:
     """The job's study file as it is now. A default name comes from a path, which may have moved."""
-    file = read_with_keys(job.file)
-    if "name" in file.keys and file.data.name != job.study:
+    file = fixed.read_with_keys(job.file)
+    if file.data.named and file.data.name != job.study:
         raise InputError(f"{job.file} now names the study {file.data.name!r}, and the job is for {job.study!r}.")
     return file._replace(data=replace(file.data, name=job.study))
 

@@ -1,9 +1,7 @@
 """The studies of one store, and the version that each was read or stored as."""
 
-import os
 from collections.abc import Generator, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -15,7 +13,6 @@ from graphstore.reader import Reader
 from graphstore.statement import UserQuery, gathered
 from monospill.inference.records import RunRecord
 from monospill.inputs.data import StudyData
-from monospill.inputs.studyfile import read_study_file, study_document
 from monospill.inputs.wording import warn
 from monospill.repository import explore
 from monospill.repository.naming import UNNAMED, require_same_experiment
@@ -33,16 +30,6 @@ class Loaded(NamedTuple):
     version: str
     new: bool
     repaired: bool = False
-
-
-class StudyFile(NamedTuple):
-    data: StudyData
-    keys: dict[str, Any]
-    """As they are written in the file."""
-
-
-def read_with_keys(path: str | os.PathLike[str]) -> StudyFile:
-    return StudyFile(read_study_file(path), study_document(Path(path).expanduser()))
 
 
 class Catalogue:

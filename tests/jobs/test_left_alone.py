@@ -12,7 +12,6 @@ from graphstore import Store
 from graphstore.records import timestamp
 from monospill import InputError, read_study
 from monospill.jobs import fixed, runner
-from monospill.repository.catalogue import read_with_keys
 from tests.repository.towns import write_town
 
 pytestmark = pytest.mark.filterwarnings("ignore::monospill.MonospillWarning")
@@ -99,14 +98,14 @@ def test_a_changed_analysis_or_lost_data_uses_no_look_and_changes_no_study(repos
 def test_each_setting_is_fixed_but_not_its_spelling_or_the_files_place(old, new, named, tmp_path):
     town = write_town(tmp_path, size=80)
     change_units(town, y2=1.5)
-    before = read_with_keys(town)
+    before = fixed.read_with_keys(town)
     job = type("Job", (), {"file": town, "study_keys": json.loads(json.dumps(fixed.keys_of(before)))})
     rewrite(town, old, new)
     if named is None:
-        fixed.require_same_settings(job, before.data, read_with_keys(town))
+        fixed.require_same_settings(job, before.data, fixed.read_with_keys(town))
         return
     with pytest.raises(InputError, match=named):
-        fixed.require_same_settings(job, before.data, read_with_keys(town))
+        fixed.require_same_settings(job, before.data, fixed.read_with_keys(town))
 
 
 def test_a_lost_value_counts_even_where_others_are_gained(tmp_path):
